@@ -1,0 +1,1 @@
+"""The paper's cases and studies, and the speed benchmark. Private."""

@@ -1,0 +1,1 @@
+"""From clean layers to the graph of candidate routes. Private."""

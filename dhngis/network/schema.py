@@ -1,0 +1,150 @@
+"""The layers and columns of GeoPackage format 1."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+import geopandas as gpd
+import pandas as pd
+
+FORMAT = 1
+
+
+class Column(NamedTuple):
+    """In memory, an empty number is NaN, empty text is None, and a flag or size that may be empty is nullable."""
+
+    name: str
+    kind: Literal["text", "integer", "number", "flag"]
+    meaning: str
+    optional: bool = False
+
+
+ROUTES = (
+    Column("id", "text", "Unique name"),
+    Column("from_node", "integer", "Node at the start of the line"),
+    Column("to_node", "integer", "Node at the end of the line"),
+    Column("length_m", "number", "Length of the trench"),
+    Column("kind", "text", "`street` or `service`", True),
+    Column("cost_factor", "number", "Multiplies the price of a new trench here; 1 if empty", True),
+    Column("existing_diameter_m", "number", "Bore of a pipe that is already there, and costs nothing", True),
+    Column("required", "flag", "The route must be built", True),
+)
+CONSUMERS = (
+    Column("id", "text", "Unique name"),
+    Column("node", "integer", "Node that the building sits on"),
+    Column("peak_kw", "number", "Peak load"),
+    Column("annual_mwh", "number", "Heat per year", True),
+    Column("radiator_xi", "number", "Radiator coefficient, in W/K^n", True),
+    Column("radiator_n", "number", "Radiator exponent", True),
+    Column("min_supply_c", "number", "Least inlet temperature", True),
+    Column("min_return_c", "number", "Least outlet temperature", True),
+    Column("optional", "flag", "The building may be left out", True),
+    Column("demand_source", "text", "Where the demand figure came from", True),
+    Column("name", "text", "Name or address", True),
+    Column("reason", "text", "Why the building is not connected", True),
+)
+PRODUCERS = (
+    Column("id", "text", "Unique name"),
+    Column("node", "integer", "Node that the plant sits on"),
+    Column("supply_c", "number", "Supply temperature"),
+    Column("capacity_eur_kw", "number", "Price of peak output"),
+    Column("heat_eur_kwh", "number", "Price of the heat or fuel that is bought"),
+    Column("capacity_kw", "number", "Largest output; no limit if empty", True),
+    Column("fixed_cost_eur", "number", "Paid only if the plant is used", True),
+    Column("co2_kg_kwh", "number", "Emissions of the heat or fuel that is bought", True),
+)
+NODES = (
+    Column("node", "integer", "Unique number"),
+    Column("elevation_m", "number", "Height of the ground; empty without a terrain raster", True),
+)
+PROBLEMS = (
+    Column("severity", "text", "`repaired`, `assumed`, `left out` or `limit`"),
+    Column("kind", "text", "Short name of the kind of problem"),
+    Column("feature", "text", "Id of the feature", True),
+    Column("message", "text", "What was found, and what was done"),
+)
+
+PIPES = (
+    Column("route", "text", "Id of the route"),
+    Column("from_node", "integer", "Where the supply enters"),
+    Column("to_node", "integer", "Where the supply leaves"),
+    Column("length_m", "number", "Length of the trench"),
+    Column("diameter_m", "number", "Bore"),
+    Column("dn", "integer", "Nominal size, if the bore is in the catalogue", True),
+    Column("existing", "flag", "The pipe was already there"),
+    Column("flow_kg_s", "number", "Mass flow"),
+    Column("sizing_flow_kg_s", "number", "Flow that the pipe is sized for"),
+    Column("velocity_m_s", "number", "Velocity at `flow_kg_s`"),
+    Column("pressure_drop_pa", "number", "Friction loss of one pipe"),
+    Column("supply_in_c", "number", "Supply temperature at `from_node`", True),
+    Column("supply_out_c", "number", "Supply temperature at `to_node`", True),
+    Column("return_in_c", "number", "Return temperature at `to_node`", True),
+    Column("return_out_c", "number", "Return temperature at `from_node`", True),
+    Column("heat_loss_kw", "number", "Loss of both pipes"),
+    Column("investment_eur", "number", "Price of the trench with both pipes, as paid today"),
+)
+CONSUMER_RESULTS = (
+    Column("connected", "flag", "The building is served"),
+    Column("heat_kw", "number", "Heat drawn in the peak, after simultaneity"),
+    Column("flow_kg_s", "number", "Mass flow, bypass included"),
+    Column("supply_c", "number", "Inlet temperature", True),
+    Column("return_c", "number", "Outlet temperature, bypass included", True),
+    Column("pressure_difference_pa", "number", "Supply minus return pressure", True),
+)
+PRODUCER_RESULTS = (
+    Column("heat_kw", "number", "Output"),
+    Column("flow_kg_s", "number", "Mass flow; 0 if unused"),
+    Column("return_c", "number", "Return temperature", True),
+    Column("pump_head_pa", "number", "Pressure that the pump adds"),
+    Column("installed_kw", "number", "Capacity that is paid for: the highest output of any period"),
+)
+NODE_RESULTS = (
+    Column("supply_c", "number", "Supply temperature", True),
+    Column("return_c", "number", "Return temperature", True),
+    Column("supply_pressure_pa", "number", "Gauge pressure of the supply", True),
+    Column("return_pressure_pa", "number", "Gauge pressure of the return", True),
+)
+PERIODS = (
+    Column("period", "text", "Name of the period"),
+    Column("producer", "text", "Id of the plant"),
+    Column("hours", "number", "Hours per year"),
+    Column("ground_c", "number", "Ground temperature"),
+    Column("flow_share", "number", "The plant's share of its network's flow; `simulate` keeps it", True),
+    Column("heat_kw", "number", "Output"),
+    Column("heat_mwh", "number", "Output over the period"),
+    Column("flow_kg_s", "number", "Mass flow"),
+    Column("supply_c", "number", "Supply temperature"),
+    Column("return_c", "number", "Return temperature", True),
+    Column("pump_head_pa", "number", "Pressure that the pump adds"),
+    Column("pump_kw", "number", "Electric power of the pump"),
+)
+
+CANDIDATE_LAYERS = {
+    "routes": ROUTES,
+    "consumers": CONSUMERS,
+    "producers": PRODUCERS,
+    "nodes": NODES,
+    "problems": PROBLEMS,
+}
+DESIGN_LAYERS = CANDIDATE_LAYERS | {
+    "pipes": PIPES,
+    "consumers": CONSUMERS + CONSUMER_RESULTS,
+    "producers": PRODUCERS + PRODUCER_RESULTS,
+    "nodes": NODES + NODE_RESULTS,
+    "periods": PERIODS,
+}
+
+
+class Finding(NamedTuple):
+    """One row of the `problems` layer."""
+
+    severity: Literal["repaired", "assumed", "left out", "limit"]
+    kind: str
+    feature: str | None
+    message: str
+    geometry: Any = None
+
+
+def problems_layer(findings: Iterable[Finding], crs: Any) -> gpd.GeoDataFrame:
+    """Return findings, whose geometries are in this CRS, as a layer."""
+    table = pd.DataFrame(list(findings), columns=list(Finding._fields), dtype=object)
+    return gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(table["geometry"], crs=crs), crs=crs)

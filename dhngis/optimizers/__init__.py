@@ -1,0 +1,1 @@
+"""The methods that choose routes and diameters. Private."""

@@ -1,0 +1,1 @@
+"""GeoPackage, maps, report and exports. Private."""

@@ -1,0 +1,1 @@
+"""The equations and the simulator, on arrays alone. Private."""

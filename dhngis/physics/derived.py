@@ -1,0 +1,98 @@
+"""Figures that follow from a problem's data, and that the simulator and the methods share."""
+
+import numpy as np
+
+from dhngis.physics import equations
+from dhngis.physics.problem import Array, Index, Mask, Problem
+from dhngis.physics.state import Loads
+
+_BORE_TOLERANCE_M = 5e-5
+_LEAST_LOAD_SHARE = 1e-4
+"""Of the peak. It keeps the flow of an idle consumer defined."""
+_UNPRICED_HEAT_EUR_KWH = 10.0
+"""Without a heat price, heat is worth so much that only a limit leaves an optional consumer out."""
+
+
+def catalogue_row(problem: Problem, diameter_m: Array) -> Index:
+    """Return the catalogue's row for each bore, or -1 if it has none."""
+    bores_m = problem.catalogue.diameter_m
+    if not len(bores_m):
+        return np.full(np.shape(diameter_m), -1)
+    row = np.minimum(np.searchsorted(bores_m, diameter_m - _BORE_TOLERANCE_M), len(bores_m) - 1)
+    return np.where(np.abs(bores_m[row] - diameter_m) <= _BORE_TOLERANCE_M, row, -1)
+
+
+def conductance_w_m_k(problem: Problem, diameter_m: Array) -> Array:
+    """Return the conductance of one pipe of each bore; 0 for a bore of 0."""
+    smooth = equations.smooth_conductance_w_m_k(np.where(diameter_m > 0, diameter_m, 0.1), problem.pipe)
+    return _listed_or_smooth(problem, diameter_m, problem.catalogue.conductance_w_m_k, smooth)
+
+
+def trench_eur_m(problem: Problem, diameter_m: Array) -> Array:
+    """Return the price of a metre of trench for each bore, before a route's cost factor; 0 for a bore of 0."""
+    smooth = equations.smooth_trench_eur_m(diameter_m, problem.pipe)
+    return _listed_or_smooth(problem, diameter_m, problem.catalogue.trench_eur_m, smooth)
+
+
+def _listed_or_smooth(problem: Problem, diameter_m: Array, listed: Array, smooth: Array) -> Array:
+    row = catalogue_row(problem, diameter_m)
+    return np.where(diameter_m > 0, np.where(row >= 0, np.append(listed, 0.0)[row], smooth), 0.0)
+
+
+def investment_eur(problem: Problem, diameter_m: Array) -> Array:
+    """Return what each route costs to build, as paid today."""
+    return trench_eur_m(problem, diameter_m) * problem.routes.length_m * problem.routes.cost_factor
+
+
+def capacity_eur_w(problem: Problem) -> Array:
+    """Return what a watt of each plant's highest output adds to the total cost (A.5)."""
+    return problem.prices.capital_factor * problem.prices.capacity_markup * problem.plants.capacity_eur_kw / 1e3
+
+
+def heat_eur_w(problem: Problem) -> Array:
+    """Return what a watt of output adds to the total cost, by period and plant (A.6)."""
+    prices = problem.prices
+    bought_eur_kw = np.outer(problem.periods.hours, problem.plants.heat_eur_kwh) / prices.plant_efficiency
+    return prices.operating_factor * bought_eur_kw / 1e3
+
+
+def pump_eur_w(problem: Problem) -> Array:
+    """Return what a watt of hydraulic power adds to the total cost, by period (A.7)."""
+    prices = problem.prices
+    return prices.operating_factor * problem.periods.hours * prices.electricity_eur_kwh / prices.pump_efficiency / 1e3
+
+
+def annual_kwh(problem: Problem) -> Array:
+    """Return each consumer's heat per year."""
+    return problem.periods.hours @ problem.consumers.load_w / 1e3
+
+
+def reward_eur(problem: Problem) -> Array:
+    """Return what connecting each optional consumer takes off the objective; 0 for the others."""
+    price = problem.prices.heat_price_eur_kwh
+    price = _UNPRICED_HEAT_EUR_KWH if np.isnan(price) else price
+    return np.where(problem.consumers.optional, problem.prices.operating_factor * price * annual_kwh(problem), 0.0)
+
+
+def peak_share(problem: Problem, network_size: Array | float) -> Array:
+    """Return the share of its full load that each consumer draws in the peak, in a network of this many consumers."""
+    load_w = problem.consumers.load_w
+    if not problem.simultaneity:
+        return np.ones(load_w.shape[1])
+    return np.maximum(equations.simultaneous_share(network_size), load_w[1:].max(axis=0, initial=0.0) / load_w[0])
+
+
+def period_loads(problem: Problem, period: int, connected: Mask, share: Array) -> Loads:
+    """Return the loads of a period. ``share`` scales load and radiator alike, in the peak only."""
+    consumers = problem.consumers
+    load_w = np.maximum(consumers.load_w[period], _LEAST_LOAD_SHARE * consumers.load_w[0])
+    mean_k = equations.needed_mean_excess_k(load_w, consumers.radiator_xi, consumers.radiator_n)
+    drawn_w = load_w * share if period == 0 else load_w
+    return Loads(np.where(connected, drawn_w, 0.0), mean_k, float(problem.periods.ground_c[period]))
+
+
+def least_inlet_c(problem: Problem) -> Array:
+    """Return the temperature that each consumer's water must exceed, however much of it flows."""
+    consumers = problem.consumers
+    mean_k = equations.needed_mean_excess_k(consumers.load_w[0], consumers.radiator_xi, consumers.radiator_n)
+    return np.maximum(problem.room_c + mean_k, np.maximum(consumers.min_supply_c, consumers.min_return_c))

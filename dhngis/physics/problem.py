@@ -1,0 +1,167 @@
+"""A design problem and its answer, as arrays. Nodes, routes, consumers, plants and periods count from 0."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Index = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+class Water(NamedTuple):
+    density_kg_m3: float
+    heat_capacity_j_kg_k: float
+    viscosity_pa_s: float
+
+
+class PipeModel(NamedTuple):
+    """Friction of any pipe, and the smooth casing and price of a bore that is not in the catalogue."""
+
+    blasius: bool
+    roughness_m: float
+    fittings_factor: float
+    casing_offset_m: float
+    casing_ratio: float
+    insulation_w_m_k: float
+    soil_w_m_k: float
+    depth_m: float
+    trench_eur_m: float
+    trench_eur_m2: float
+    min_diameter_m: float
+    max_diameter_m: float
+
+
+class Catalogue(NamedTuple):
+    """The sizes on offer, by rising bore. Empty where diameters are continuous."""
+
+    dn: Index
+    diameter_m: Array
+    conductance_w_m_k: Array
+    trench_eur_m: Array
+
+
+class Limits(NamedTuple):
+    """An absent limit is infinite."""
+
+    velocity_m_s: float
+    gradient_pa_m: float
+    consumer_pressure_pa: float
+    pressure_pa: float
+    boiling_margin_pa: float
+
+
+class Prices(NamedTuple):
+    """What turns investments and yearly energy into the total cost."""
+
+    capital_factor: float
+    """f_CAP."""
+    operating_factor: float
+    """f_OP."""
+    annuity_factor: float
+    """What one unit a year adds up to with no inflation: the divisor of the cost per MWh."""
+    plant_efficiency: float
+    capacity_markup: float
+    electricity_eur_kwh: float
+    pump_efficiency: float
+    heat_price_eur_kwh: float
+    """NaN if none is given."""
+    connection_cost_eur: float
+
+
+class Routes(NamedTuple):
+    """Two routes may join the same nodes; none joins a node to itself."""
+
+    start: Index
+    end: Index
+    length_m: Array
+    cost_factor: Array
+    """0 for an existing pipe."""
+    existing_diameter_m: Array
+    """0 where there is no pipe yet."""
+    required: Mask
+    """True for existing pipes too."""
+
+
+class Consumers(NamedTuple):
+    """Several may share a node, with each other or with a plant."""
+
+    node: Index
+    load_w: Array
+    """By period and consumer. Row 0 is the full peak, before simultaneity; other loads may be 0."""
+    radiator_xi: Array
+    radiator_n: Array
+    min_supply_c: Array
+    """Minus infinity where there is no floor, as is ``min_return_c``."""
+    min_return_c: Array
+    optional: Mask
+
+
+class Plants(NamedTuple):
+    """Several may share a node."""
+
+    node: Index
+    supply_c: Array
+    capacity_eur_kw: Array
+    heat_eur_kwh: Array
+    capacity_w: Array
+    """Infinite where there is no limit."""
+    fixed_cost_eur: Array
+
+
+class Periods(NamedTuple):
+    """Period 0 is the peak."""
+
+    hours: Array
+    ground_c: Array
+
+
+class Names(NamedTuple):
+    """The ids that messages use."""
+
+    routes: tuple[str, ...]
+    consumers: tuple[str, ...]
+    plants: tuple[str, ...]
+    periods: tuple[str, ...]
+    nodes: Index
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """All that a method or the simulator needs."""
+
+    routes: Routes
+    consumers: Consumers
+    plants: Plants
+    periods: Periods
+    elevation_m: Array
+    """By node."""
+    room_c: float
+    simultaneity: bool
+    water: Water
+    pipe: PipeModel
+    catalogue: Catalogue
+    limits: Limits
+    prices: Prices
+    names: Names
+
+    @property
+    def node_count(self) -> int:
+        return len(self.elevation_m)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layout:
+    """What a method decides. Everything else follows by simulation."""
+
+    diameter_m: Array
+    """By route; 0 where nothing is built."""
+    connected: Mask
+    """By consumer."""
+    shares: Array | None = None
+    """By period and plant: its share of its network's flow. None: the cheapest heat first."""
+    status: Literal["optimal", "converged", "time_limit"] = "converged"
+    stage: str | None = None
+    """The stage of the method that gave this layout."""

@@ -1,0 +1,47 @@
+"""How long work tells the user where it is, and learns that it should stop."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Update(NamedTuple):
+    """A stage in words, how much of it is done (0 to 1), and the best total cost so far."""
+
+    stage: str
+    fraction: float | None = None
+    best_cost_eur: float | None = None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The callback of every step. Call it to report; ask ``should_stop`` between pieces of work.
+
+    Once ``stop`` is set or the deadline has passed, a method returns the best design that it has.
+    """
+
+    listener: Callable[[Update], None] | None = None
+    stop: threading.Event = field(default_factory=threading.Event)
+    deadline_s: float = math.inf
+    """On the clock of ``time.monotonic``."""
+
+    def __call__(self, stage: str, fraction: float | None = None, best_cost_eur: float | None = None) -> None:
+        if self.listener is not None:
+            self.listener(Update(stage, fraction, best_cost_eur))
+
+    @property
+    def remaining_s(self) -> float:
+        return 0.0 if self.stop.is_set() else max(0.0, self.deadline_s - time.monotonic())
+
+    @property
+    def should_stop(self) -> bool:
+        return self.remaining_s == 0.0
+
+    def within(self, seconds: float | None) -> "Progress":
+        """Return the same callback, with a deadline at most this far away."""
+        if seconds is None:
+            return self
+        return Progress(self.listener, self.stop, min(self.deadline_s, time.monotonic() + seconds))

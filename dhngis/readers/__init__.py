@@ -1,0 +1,1 @@
+"""OSM, vector files, tables and rasters, read into clean layers. Private."""

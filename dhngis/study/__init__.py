@@ -1,0 +1,1 @@
+"""The steps joined: prepare, optimize, simulate, plan. Private."""
