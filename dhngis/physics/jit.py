@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,23 +13,23 @@ from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy"}
+CACHE_ROOT = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dhngis", appauthor=False) / "numba")
 
 
-def _cache_folder() -> Path:
-    # numba notices a change in a function's own file only, so the folder is named after the code that others call.
-    physics = Path(__file__).parent
-    shared = [physics / name for name in ("jit.py", "equations.py", "problem.py", "graph.py", "tree.py")]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in shared if path.exists())).hexdigest()[:16]
-    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dhngis", appauthor=False) / "numba") / digest
-
-
-CACHE_FOLDER = _cache_folder()
+@cache
+def _cache_folder(package: Path) -> Path:
+    """Name the folder after all the code that a package's kernels may call: numba watches only their own file."""
+    shared = [Path(__file__).with_name(f"{name}.py") for name in ("jit", "problem", "equations", "graph", "tree")]
+    sources = [path.read_bytes() for path in shared if path.exists()]
+    siblings = (path.read_bytes() for path in sorted(package.glob("*.py")))
+    sources += [source for source in siblings if b"@kernel" in source or b"@equation" in source]
+    return CACHE_ROOT / hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a hot loop on its first call. It releases the GIL, so threads run it side by side."""
     users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(CACHE_FOLDER)
+    numba.config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename).parent))
     try:
         return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # nowhere to write a cache
