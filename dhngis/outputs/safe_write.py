@@ -1,0 +1,107 @@
+"""Writing that leaves the old file whole until the new one is, and that never replaces an input."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from dhngis.errors import InputError
+
+_FULL_BELOW_BYTES = 2**20
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a path of the same name in a temporary folder, then move it, and any files beside it, into place."""
+    check_writable(path)
+    target = Path(path).expanduser().resolve()
+    folder = None
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=".dhngis-", dir=target.parent))
+        yield folder / target.name
+        # The file that was asked for comes last, so that its presence means that the rest is there.
+        written = sorted(folder.iterdir(), key=lambda file: file.name == target.name)
+        for file in written:
+            check_writable(target.with_name(file.name))
+            with file.open("rb+") as stream:
+                os.fsync(stream.fileno())
+        for file in written:
+            with suppress(OSError):
+                shutil.copymode(target.with_name(file.name), file)
+            file.replace(target.with_name(file.name))
+    except InputError:
+        raise
+    except Exception as error:
+        if _disk_is_full(error, folder):
+            raise InputError(f"{path} was not written, because the disk is full. Free some space.") from None
+        if isinstance(error, PermissionError):
+            raise InputError(_cannot_replace(path)) from None
+        if isinstance(error, OSError):
+            raise InputError(f"{path} was not written: {error.strerror or error}. Choose another place.") from None
+        raise
+    finally:
+        if folder is not None:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise InputError if this file could not be written, so that a long run does not find out at its end."""
+    try:
+        target = Path(path).expanduser().resolve()
+        nearest = next(place for place in (target, *target.parents) if place.exists())
+    except (OSError, RuntimeError, StopIteration):
+        raise InputError(f"{path} is not a place where a file can be written. Choose another.") from None
+    if nearest == target:
+        if not target.is_file():
+            raise InputError(f"{path} is a folder or a device. Name a file to write.")
+        if not os.access(target, os.W_OK):
+            raise InputError(f"{path} is read-only. Choose another name, or make it writable.")
+        if os.name == "nt":
+            try:
+                target.rename(target)  # Windows refuses this while another program has the file open
+            except OSError:
+                raise InputError(_cannot_replace(path)) from None
+        nearest = target.parent
+    if not nearest.is_dir():
+        raise InputError(f"{path} cannot be written, because {nearest} is not a folder. Choose another place.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{path} cannot be written, because {nearest} is read-only. Choose another folder.")
+
+
+def check_outputs(outputs: Iterable[str | os.PathLike[str]], inputs: Iterable[str | os.PathLike[str]]) -> None:
+    """Raise InputError if an output cannot be written, or is an input or another output under any name."""
+    taken = [(Path(source), "an input") for source in inputs]
+    for output in outputs:
+        check_writable(output)
+        for other, role in taken:
+            if _same_file(Path(output), other):
+                raise InputError(f"{output} is {role} of this run, and is never overwritten. Choose another name.")
+        taken.append((Path(output), "another output"))
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    one, other = one.expanduser(), other.expanduser()
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _cannot_replace(path: str | os.PathLike[str]) -> str:
+    return (
+        f"{path} cannot be written: it is open in another program, such as QGIS or Excel, or it is protected. "
+        "Close it there, or choose another name."
+    )
+
+
+def _disk_is_full(error: Exception, folder: Path | None) -> bool:
+    """GDAL and SQLite report a full disk in words of their own, or as whatever failed next."""
+    if isinstance(error, OSError) and error.errno is not None:
+        return error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
+    if any(words in str(error).lower() for words in ("disk is full", "no space left", "disk i/o error", "too large")):
+        return True
+    return folder is not None and folder.exists() and shutil.disk_usage(folder).free < _FULL_BELOW_BYTES
