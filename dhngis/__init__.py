@@ -11,11 +11,13 @@ __version__ = "0.1.0"
 # Imported on first use, so that `dhngis --help` does not wait for geopandas and numba.
 _HOMES = {
     "Candidates": "network",
+    "Comparison": "outputs.compare",
     "Design": "network",
     "Summary": "network",
     "DhngisError": "errors",
     "InfeasibleError": "errors",
     "InputError": "errors",
+    "compare": "study.comparison",
     "optimize": "study.steps",
     "plan": "study.steps",
     "prepare": "study.steps",

@@ -35,11 +35,14 @@ class Candidates:
     settings: dict[str, Any] = field(default_factory=dict)
     """For candidates, the preset and the changes to it that `prepare` was given. For a design, all settings."""
 
-    def to_file(self, path: str | PathLike[str]) -> None:
-        """Write a GeoPackage that QGIS opens styled. A failed write leaves the old file whole."""
+    def to_file(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a GeoPackage that QGIS opens styled. A failed write leaves the old file whole.
+
+        Whatever a user added to an earlier file of that name stays, unless ``overwrite`` is set.
+        """
         from dhngis.outputs.geopackage import write_geopackage
 
-        write_geopackage(self, Path(path))
+        write_geopackage(self, Path(path), overwrite=overwrite)
 
     def to_networkx(self) -> nx.MultiGraph:
         """Return the routes as a MultiGraph or, for a design, the pipes as a MultiDiGraph that points downstream.

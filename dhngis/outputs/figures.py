@@ -27,6 +27,8 @@ def number(value: float, decimals: int | None = None) -> str:
 
 def money(eur: float) -> str:
     """Return "12.35 M€" or "845,200 €"."""
+    if not math.isfinite(eur):
+        return "unknown"
     return f"{number(eur / 1e6, 2)} M€" if abs(eur) >= 999_950 else f"{number(round(eur, -2 * (abs(eur) > 1e4)), 0)} €"
 
 
@@ -115,6 +117,8 @@ def method_text(summary: Summary) -> str:
     """Return how the design came about, such as "hybrid, converged, 4.2 s"."""
     if summary.method == "simulate":
         return "the given pipes, simulated"
+    if summary.method == "unknown":
+        return "not recorded"
     method = f"{summary.method} ({summary.stage})" if summary.stage else summary.method
     return ", ".join(filter(None, [method, figure_text(summary, "status"), figure_text(summary, "seconds")]))
 

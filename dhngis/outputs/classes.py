@@ -1,0 +1,87 @@
+"""Features sorted into coloured classes, for the legends of maps and the rows of the bill of materials."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from dhngis.outputs.columns import numbers
+
+# No ramp has a pale end, which a thin line on a pale map would lose.
+EMBER = ("#f2a541", "#e8632c", "#bd2a4b", "#741c6c", "#25174f")
+COLD_TO_HOT = ("#27569f", "#3fa2bd", "#dfb52f", "#e8732a", "#a81c2b")
+LOW_TO_HIGH = ("#a5c93a", "#33ab7c", "#237f91", "#37508f", "#40155e")
+DISTINCT = ("#d9552b", "#1f77b4", "#2a9d6f", "#8a4fa8", "#d6a419", "#c9458c", "#55b3d1", "#7a5a3a")
+GREY = "#9aa3ad"
+
+_BORE_STEPS_MM = (25, 32, 40, 50, 65, 80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
+
+
+class Classes(NamedTuple):
+    """A legend, and the row of it that each feature falls in."""
+
+    title: str
+    labels: list[str]
+    colors: list[str]
+    index: NDArray[np.intp]
+    sizes: list[float] | None = None
+    """Of the legend's samples, where they differ."""
+
+
+def shades(ramp: Sequence[str], count: int) -> list[str]:
+    """Return colours evenly spread over a ramp."""
+    steps = np.linspace(0, 1, count) if count > 1 else [0.5] * count
+    return [to_hex(color) for color in LinearSegmentedColormap.from_list("", list(ramp))(steps)]
+
+
+def graded(title: str, values: NDArray[np.float64], ramp: Sequence[str], *, empty: str = "no flow") -> Classes:
+    """Return about six round classes. A few outliers share an open class, so that they do not flatten the rest."""
+    known = np.isfinite(values)
+    labels: list[str] = []
+    index = np.zeros(len(values), np.intp)
+    if known.any():
+        low, high = np.quantile(values[known], [0.03, 0.97])
+        ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 0.02)))
+        edges = ticks[(ticks > low) & (ticks < high)]
+        names = [f"{edge:z,.10g}" for edge in edges.round(6)]
+        if names:
+            labels = [f"below {names[0]}", *(f"{a} to {b}" for a, b in pairwise(names)), f"{names[-1]} or more"]
+        else:
+            ends = (f"{round(end, 2):z,.10g}" for end in (values[known].min(), values[known].max()))
+            labels = [" to ".join(dict.fromkeys(ends))]
+        index[known] = np.searchsorted(edges, values[known], side="right")
+    index[~known] = len(labels)
+    gaps = int(not known.all())
+    return Classes(title, labels + [empty] * gaps, shades(ramp, len(labels)) + [GREY] * gaps, index)
+
+
+def pipe_sizes(pipes: pd.DataFrame) -> tuple[list[str], NDArray[np.intp]]:
+    """Return the sizes in use, smallest first, and that of each pipe: its DN or, with none, a range of bores."""
+    bore_mm, dn = 1e3 * numbers(pipes, "diameter_m"), numbers(pipes, "dn")
+    ranges = [
+        f"up to {_BORE_STEPS_MM[0]} mm",
+        *(f"{low} to {high} mm" for low, high in pairwise(_BORE_STEPS_MM)),
+        f"above {_BORE_STEPS_MM[-1]} mm",
+    ]
+    steps = np.searchsorted(_BORE_STEPS_MM, bore_mm.round(6))
+    names = [f"DN {size:.0f}" if size > 0 else ranges[step] for size, step in zip(dn, steps, strict=True)]
+    order = pd.Series(bore_mm).groupby(np.array(names, dtype=object)).mean().sort_values().index
+    return list(order), order.get_indexer(names)
+
+
+def line_width_px(bore_m: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the width that a pipe is drawn with: the same on every map, so that maps compare."""
+    return np.clip(1.1 * (np.nan_to_num(bore_m) / 0.02) ** 0.8, 1.1, 10).round(1)
+
+
+def by_size(pipes: pd.DataFrame) -> Classes:
+    """Return one class for each pipe size."""
+    labels, index = pipe_sizes(pipes)
+    widths = pd.Series(line_width_px(numbers(pipes, "diameter_m"))).groupby(index).mean()
+    title = "Pipe size" if np.isfinite(numbers(pipes, "dn")).any() else "Pipe bore"
+    return Classes(title, labels, shades(EMBER, len(labels)), index, widths.round(1).tolist())

@@ -1,0 +1,115 @@
+"""A scene as a folium map that needs no network: Leaflet is inlined, and the base map is a switch."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import folium
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from dhngis.network import Candidates
+from dhngis.outputs.columns import numbers, texts
+from dhngis.outputs.plot import extent, line_parts
+from dhngis.outputs.safe_write import replacing
+from dhngis.outputs.scene import Detail, Layer, Scene, scene_of
+
+
+def write_map(layers: Candidates, path: str | Path) -> None:
+    """Write the map of a design, or of candidates, as one HTML file."""
+    page = draw_map(scene_of(layers)).get_root().render()
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def draw_map(scene: Scene, color: str | None = None, *, base_map: bool = False, in_page: bool = False) -> folium.Map:
+    """Return the map. One that sits in a page leaves the mouse wheel to the page until it is clicked."""
+    crs = scene.layers[0].features.crs if scene.layers else "EPSG:3857"
+    west, south, east, north = gpd.GeoSeries([shapely.box(*extent(scene))], crs=crs).to_crs(4326).total_bounds
+    content = {
+        "bounds": [[south, west], [north, east]],
+        "layers": [_layer_content(layer) for layer in scene.layers],
+        "views": scene.views,
+        "view": scene.view(color),
+        "attribution": scene.attribution,
+        "baseMap": base_map,
+        "inPage": in_page,
+    }
+    centre = [(south + north) / 2, (west + east) / 2]
+    chart = folium.Map(centre, tiles=None, zoom_start=15, zoom_snap=0.25, font_size="13px")
+    chart.default_js, chart.default_css = [], []
+    chart.get_root().title = "District heating map"
+    chart.add_child(_SceneElement(content))
+    return chart
+
+
+def asset(name: str) -> str:
+    """Return the text of a template, style sheet or script that ships with the package."""
+    return files("dhngis.outputs").joinpath("assets", *name.split("/")).read_text(encoding="utf-8")
+
+
+class _Verbatim(folium.Element):
+    """folium would run its text as a Jinja template, and with it a building named "{{ ... }}"."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.text = text
+
+    def render(self, **_: Any) -> str:
+        return self.text
+
+
+class _SceneElement(folium.MacroElement):
+    """Columns of values and one script that draws them: a fifth of the size of GeoJSON with ready pop-ups."""
+
+    def __init__(self, content: dict[str, Any]) -> None:
+        super().__init__()
+        self._name = "Scene"
+        # With no "<" left, no text can end the script element.
+        self.content = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+    def render(self, **_: Any) -> None:
+        page = self.get_root()
+        leaflet = asset("leaflet/leaflet.js").partition("//# sourceMappingURL")[0]
+        head = (
+            '<link rel="icon" href="data:,">\n'
+            f"<style>{asset('leaflet/leaflet.css')}\n{asset('map.css')}</style>\n"
+            f"<script>/*\n{asset('leaflet/LICENSE')}*/\n{leaflet}</script>\n<script>{asset('map.js')}</script>"
+        )
+        page.header.add_child(_Verbatim(head), name="dhngis")
+        call = f"window.scene = drawScene({self._parent.get_name()}, {self.content});"
+        page.script.add_child(_Verbatim(call), name=self.get_name())
+
+
+def _layer_content(layer: Layer) -> dict[str, Any]:
+    geometries = layer.features.geometry.to_crs(4326).to_numpy()
+    parts, owner = line_parts(geometries)
+    places: list[list[Any]] = [[] for _ in geometries]
+    for vertices, row in zip(parts, owner, strict=True):
+        places[row].append(vertices[:, ::-1].round(6).tolist())
+    return {
+        "name": layer.name,
+        "shape": layer.shape,
+        "color": layer.color,
+        "shown": layer.shown,
+        "switch": layer.switch,
+        "places": places,
+        "sizes": np.broadcast_to(layer.size_px, len(places)).round(1).tolist(),
+        "views": {name: {**view._asdict(), "index": view.index.tolist()} for name, view in layer.views.items()},
+        "titles": layer.titles,
+        "details": [column for detail in layer.details if (column := _detail_content(layer, detail))],
+    }
+
+
+def _detail_content(layer: Layer, detail: Detail) -> dict[str, Any] | None:
+    values: list[Any]
+    if detail.decimals is None:
+        values = [text or None for text in texts(layer.features, detail.column)]
+    else:
+        scaled = (numbers(layer.features, detail.column) / detail.per).round(detail.decimals)
+        values = np.where(np.isfinite(scaled), scaled.astype(object), np.array(None)).tolist()
+    if all(value is None for value in values):
+        return None
+    return {"label": detail.label, "unit": detail.unit, "decimals": detail.decimals, "values": values}

@@ -1,0 +1,77 @@
+"""The tables that the report and the exports share."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dhngis.network import Design, Summary
+from dhngis.outputs.classes import pipe_sizes
+from dhngis.outputs.columns import flags, numbers, route_kinds
+from dhngis.outputs.figures import FIGURES
+
+_COST_PARTS = {
+    "pipe_cost_eur": "Pipes and trenches",
+    "capacity_cost_eur": "Plant capacity",
+    "connection_cost_eur": "Building connections",
+    "heat_cost_eur": "Heat bought",
+    "pump_cost_eur": "Pumping",
+}
+
+
+def bill_of_materials(design: Design) -> pd.DataFrame:
+    """Return one row for each size of new pipe, smallest first, then the same for existing pipes.
+
+    A trench holds a supply and a return pipe, so `pipe_m` is twice `trench_m`.
+    """
+    pipes = design.pipes
+    sizes, size = pipe_sizes(pipes)
+    trench_m, kinds = numbers(pipes, "length_m"), route_kinds(design)
+    sections = pd.DataFrame(
+        {
+            "existing": flags(pipes, "existing"),
+            "size": size,
+            "dn": numbers(pipes, "dn"),
+            "bore_mm": 1e3 * numbers(pipes, "diameter_m") * trench_m,
+            "sections": 1,
+            "street_m": np.where(kinds == "service", 0.0, trench_m),
+            "service_m": np.where(kinds == "service", trench_m, 0.0),
+            "trench_m": trench_m,
+            "pipe_m": 2 * trench_m,
+            "investment_eur": numbers(pipes, "investment_eur"),
+        }
+    ).groupby(["existing", "size"])
+    bill = sections.sum(min_count=1).assign(dn=sections["dn"].first().astype("Int64")).reset_index()
+    bill["bore_mm"] /= bill["trench_m"].where(bill["trench_m"] > 0)
+    bill["size"] = [sizes[index] for index in bill["size"]]
+    return bill[[*bill.columns[1:], "existing"]]
+
+
+def cost_parts(summary: Summary) -> dict[str, float]:
+    """Return the parts of the total cost. What a file does not itemise is a part too, so that they add up."""
+    parts = {label: value for field, label in _COST_PARTS.items() if (value := getattr(summary, field))}
+    rest_eur = summary.total_cost_eur - sum(parts.values())
+    return parts | ({"Not itemised": rest_eur} if abs(rest_eur) > 1 + 1e-5 * abs(summary.total_cost_eur) else {})
+
+
+def summary_table(design: Design) -> pd.DataFrame:
+    """Return every figure that the design has, unrounded, with its unit and its key in the GeoPackage."""
+    rows = [
+        (figure.label, value, figure.unit, field)
+        for field, figure in FIGURES.items()
+        if (value := getattr(design.summary, field)) is not None
+    ]
+    rows += [("Data", design.attribution, "", "attribution")] if design.attribution else []
+    return pd.DataFrame(rows, columns=["figure", "value", "unit", "key"], dtype=object)
+
+
+def flat_settings(settings: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield settings by their dotted names. Rows of a list, such as the periods, count from 1."""
+    if isinstance(settings, Mapping):
+        for key, value in settings.items():
+            yield from flat_settings(value, f"{name}.{key}" if name else str(key))
+    elif isinstance(settings, list | tuple) and any(isinstance(row, Mapping) for row in settings):
+        yield from flat_settings(dict(enumerate(settings, start=1)), name)
+    else:
+        yield name, ", ".join(map(str, settings)) if isinstance(settings, list | tuple) else settings
