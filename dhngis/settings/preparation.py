@@ -1,11 +1,76 @@
 """The settings that turn streets and buildings into candidates."""
 
+from typing import Annotated, Literal
+
+from pydantic import Field
+
 from dhngis.settings.section import Section
+
+Factor = Annotated[float, Field(ge=0, le=1000)]
 
 
 class DemandSettings(Section):
-    """How a building's demand is estimated where the input gives none."""
+    """How demand columns are read, and how a building's demand is estimated where the input gives none."""
+
+    peak_unit: Literal["W", "kW", "MW"] | None = None
+    """Unit of the peak column. Empty: kW, and figures that look like another unit are refused."""
+    annual_unit: Literal["Wh", "kWh", "MWh", "GWh", "GJ"] | None = None
+    """Unit of the annual column. Empty: kWh (MWh if its name ends so), with the same check."""
+    floor_share: float = Field(0.7, gt=0, le=1)
+    """Heated share of footprint times storeys."""
+    storeys: float = Field(2, ge=1, le=200)
+    """Storeys of a building with neither storeys nor a height."""
+    storey_height_m: float = Field(3, gt=0)
+    """Turns a height into storeys."""
+    min_footprint_m2: float = Field(40, ge=0)
+    """Smaller buildings are unheated, unless they have a demand of their own."""
+    housing_kwh_m2: float = Field(143, gt=0)
+    """Annual heat per floor area of housing, and of buildings of unknown use."""
+    housing_hours: float = Field(1600, gt=0, le=8760)
+    """Their full-load hours."""
+    office_kwh_m2: float = Field(105, gt=0)
+    """Annual heat per floor area of offices, schools and public buildings."""
+    office_hours: float = Field(1700, gt=0, le=8760)
+    """Their full-load hours."""
+    retail_kwh_m2: float = Field(82, gt=0)
+    """Annual heat per floor area of shops."""
+    retail_hours: float = Field(1800, gt=0, le=8760)
+    """Their full-load hours."""
+    commercial_kwh_m2: float = Field(110, gt=0)
+    """Annual heat per floor area of commercial and industrial buildings."""
+    commercial_hours: float = Field(1800, gt=0, le=8760)
+    """Their full-load hours."""
+    hotel_kwh_m2: float = Field(160, gt=0)
+    """Annual heat per floor area of hotels, hospitals and care homes."""
+    hotel_hours: float = Field(2100, gt=0, le=8760)
+    """Their full-load hours."""
+    unheated_uses: tuple[str, ...] = (
+        *("garage", "garages", "carport", "parking", "shed", "roof", "canopy", "shelter", "hut", "container"),
+        *("barn", "stable", "cowshed", "sty", "farm_auxiliary", "greenhouse", "glasshouse", "allotment_house"),
+        *("silo", "storage_tank", "slurry_tank", "digester", "water_tower", "transformer_tower", "tower"),
+        *("service", "hangar", "boathouse", "bunker", "bridge", "grandstand", "ruins", "collapsed", "demolished"),
+    )
+    """Buildings of these uses are unheated, unless they have a demand of their own."""
 
 
 class RouteSettings(Section):
     """How streets become candidate routes."""
+
+    snap_m: float = Field(0.5, ge=0, le=25)
+    """A line that ends this near to another is joined to it."""
+    max_service_m: float = Field(200, gt=0)
+    """A building farther than this from the streets that a plant reaches cannot be connected."""
+    max_plant_m: float = Field(1000, gt=0)
+    """A plant farther than this from every street is refused."""
+    second_service_ratio: float = Field(1.5, ge=1, le=5)
+    """Another street gives a second service route if it is at most this many times as far. 1: only if as near."""
+    excluded_classes: tuple[str, ...] = (
+        *("motorway", "motorway_link", "raceway", "steps", "corridor", "elevator", "platform", "bus_stop"),
+        *("proposed", "planned", "construction", "abandoned", "razed", "rest_area", "services", "via_ferrata"),
+        *("sidewalk", "crossing", "path", "bridleway"),
+    )
+    """Road classes that are no routes. `sidewalk` and `crossing` are the footways that are tagged so."""
+    class_factors: dict[str, Factor] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """Cost factor by road class, such as `{primary = 1.5, track = 0.6}`. Other classes have 1."""
+    surface_factors: dict[str, Factor] = {}  # noqa: RUF012
+    """Cost factor by surface, such as `{sett = 1.3}`. It multiplies that of the class."""

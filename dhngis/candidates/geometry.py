@@ -1,0 +1,84 @@
+"""Geometries of any kind and state, as plain lines, footprints and points."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+Shapes = NDArray[Any]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+POINT, LINE, AREA = 0, 1, 2
+SAME_SPOT_M = 0.005
+"""Points this near to each other differ only by rounding."""
+ON_ROUTE_M = 1.0
+"""A building or a plant this near to a route sits on it."""
+
+
+def simple_parts(shapes: Shapes) -> tuple[Shapes, Index]:
+    """Return the points, lines and polygons within geometries, and the index of the geometry that each is from."""
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, inner = shapely.get_parts(parts, return_index=True)
+        owner = owner[inner]
+    filled = ~shapely.is_empty(parts)
+    return parts[filled], owner[filled]
+
+
+def lines_of(shapes: Shapes) -> tuple[Shapes, Index]:
+    """Return the lines that have a length, outlines of polygons included, and the geometry that each is from."""
+    parts, owner = simple_parts(shapes)
+    is_area = shapely.get_dimensions(parts) == AREA
+    parts[is_area] = shapely.boundary(parts[is_area])
+    parts, inner = simple_parts(parts)
+    long = shapely.length(parts) > SAME_SPOT_M
+    return parts[long], owner[inner][long]
+
+
+def valid_areas(shapes: Shapes) -> tuple[Shapes, Mask]:
+    """Return the geometries with their polygons made valid, and which of them were not."""
+    invalid = (shapely.get_dimensions(shapes) == AREA) & ~shapely.is_valid(shapes)
+    repaired = shapes.copy()
+    repaired[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
+    return repaired, invalid
+
+
+def centres_of(shapes: Shapes) -> Shapes:
+    """Return each centroid or, for a footprint that bends around its centroid, the nearest point well inside."""
+    centres = shapely.centroid(shapes)
+    outside = np.flatnonzero((shapely.area(shapes) > 0) & ~shapely.intersects(shapes, centres))
+    cores = shapely.buffer(shapes[outside], -2.0, join_style="mitre")
+    cores = np.where(shapely.is_empty(cores), shapes[outside], cores)
+    centres[outside] = shapely.get_point(shapely.shortest_line(cores, centres[outside]), 0)
+    return centres
+
+
+def spot_of(shape: Any) -> Any:
+    """Return a point that shows a feature in the `problems` layer, or None if it has no place."""
+    if shape is None or shape.is_empty:
+        return None
+    if shape.geom_type == "LineString" and shape.length > 0:
+        return shape.interpolate(0.5, normalized=True)
+    return shape.centroid if shape.area > 0 else shapely.Point(shapely.get_coordinates(shape)[0])
+
+
+def label_groups(count: int, first: Index, second: Index) -> Index:
+    """Return a label for each of `count` items, equal for items that the pairs link."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.intp)
+
+
+def first_of_each(group: Index, *keys: NDArray[Any]) -> Index:
+    """Return the position of each group's least member, comparing by the keys in turn."""
+    order = np.lexsort((*keys[::-1], group))
+    return order[np.r_[True, np.diff(group[order]) != 0]] if len(order) else order
+
+
+def distance_m(first: NDArray[Any], second: NDArray[Any]) -> NDArray[np.float64]:
+    """Return the distances between two arrays of coordinates."""
+    return np.hypot(*(first - second).T)

@@ -1,0 +1,121 @@
+"""Plants from a layer or a list, with their figures, and whether they are where the streets are."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from dhngis.candidates.buildings import unique_ids
+from dhngis.candidates.geometry import Shapes, centres_of, valid_areas
+from dhngis.errors import InputError, name_some, suggest
+from dhngis.network.schema import Finding
+from dhngis.readers.crs import WGS84, reproject, to_lon_lat
+from dhngis.readers.values import Numbers, check_range, match_column, texts_in, to_numbers
+from dhngis.readers.vector import Layer, read_layer
+from dhngis.settings.model import PlantSettings
+
+_RANGES = {
+    "supply_c": (20.001, 200, "Give it in °C."),
+    "capacity_eur_kw": (0, np.inf, "Give it in € per kW."),
+    "heat_eur_kwh": (0, 5, "Give it in € per kWh: 60 €/MWh is 0.06."),
+    "capacity_kw": (1e-3, np.inf, "Leave it empty for no limit, or remove the plant."),
+    "fixed_cost_eur": (0, np.inf, "Give it in €."),
+    "co2_kg_kwh": (0, 5, "Give it in kg per kWh: 200 g is 0.2."),
+}
+_ALWAYS_FILLED = ("supply_c", "capacity_eur_kw", "heat_eur_kwh")
+_EXAMPLE = "Give longitude and latitude in degrees, such as 26.94643,60.53374, or a layer with --plants."
+
+
+def read_plants(plants: Any, crs: Any) -> Layer:
+    """Read a layer, or a list of (lon, lat) or of dictionaries with lon, lat and any of the producers' columns."""
+    if plants is None or (isinstance(plants, Sequence) and not plants):
+        raise InputError(f"There is no plant. Add one with --plant LON,LAT. {_EXAMPLE}")
+    if isinstance(plants, np.ndarray):
+        plants = plants.tolist()
+    is_list = isinstance(plants, Sequence) and not isinstance(plants, str)
+    if isinstance(plants, Mapping) or (is_list and isinstance(plants[0], int | float)):
+        plants, is_list = [plants], True
+    if not is_list:
+        return read_layer(plants, "plants", crs=crs)
+    table = pd.DataFrame([_plant_row(plant) for plant in plants], dtype=object)
+    spots = shapely.points(table.pop("lon").to_numpy(float), table.pop("lat").to_numpy(float))
+    return Layer(gpd.GeoDataFrame(table, geometry=spots, crs=WGS84), "the list of plants")
+
+
+def _plant_row(plant: Any) -> dict[str, Any]:
+    try:
+        if isinstance(plant, shapely.Point):
+            plant = plant.coords[0][:2]
+        place = plant.split(",") if isinstance(plant, str) else plant
+        row = dict(plant) if isinstance(plant, Mapping) else dict(zip(("lon", "lat"), place, strict=True))
+        known = ("lon", "lat", "id", "name", *_RANGES)
+        if unknown := [key for key in row if key not in known]:
+            raise InputError(f'A plant has no setting "{unknown[0]}". {suggest(str(unknown[0]), known)}')
+        lon, lat = (float(str(row[axis]).replace(",", ".")) for axis in ("lon", "lat"))
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"The plant {plant!r} has no place. {_EXAMPLE}") from None
+    if abs(lon) <= 90 < abs(lat) <= 180:
+        raise InputError(f"The plant at {lon},{lat} has latitude and longitude swapped. Write {lat},{lon}.")
+    if not (abs(lon) <= 180 and abs(lat) <= 90):
+        raise InputError(f"The plant at {lon},{lat} is nowhere on Earth. {_EXAMPLE}")
+    return row | {"lon": lon, "lat": lat}
+
+
+def producers_of(
+    layer: Layer, streets: Shapes, crs: Any, defaults: PlantSettings, max_m: float, findings: list[Finding]
+) -> gpd.GeoDataFrame:
+    """Return the plants as points with ids and figures, or raise if one is far from every street."""
+    frame = layer.frame
+    ids, repeated = unique_ids(texts_in(frame, "id", "name"), "plant-", first=1)
+    drawn = ~(frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
+    if not drawn.all():
+        raise InputError(f"In {layer.source}, {name_some(ids[~drawn])} has no geometry. Draw the plant, or delete it.")
+    spots = centres_of(valid_areas(reproject(frame, crs).geometry.to_numpy())[0])
+    tree = shapely.STRtree(streets)
+    for row, spot in enumerate(spots):
+        if spot is None or not len(tree.query(spot, "dwithin", max_m)):
+            _refuse_far_plant(ids[row], frame.iloc[[row]], spot, streets, crs, max_m)
+        if repeated[row]:
+            message = "Another plant has the same id; this one got a suffix."
+            findings.append(Finding("repaired", "duplicate id", ids[row], message, spot))
+        if shapely.get_num_geometries(frame.geometry.iloc[row]) > 1:
+            message = "The plant has several parts; their middle was taken."
+            findings.append(Finding("assumed", "several points", ids[row], message, spot))
+    used = {match_column(frame.columns, name) for name in _RANGES}
+    for name in _RANGES:
+        spare = [column for column in frame.columns if column not in used and column != "geometry"]
+        if match_column(frame.columns, name) is None and (hint := suggest(name, spare)).endswith("?"):
+            message = f'{layer.source} has no column "{name}", so the settings give it. {hint} Then rename it.'
+            findings.append(Finding("assumed", "plant column", None, message))
+    figures = plant_figures(frame, ids, layer.source, defaults)
+    return gpd.GeoDataFrame({"id": pd.Series(ids, dtype=object), **figures}, geometry=spots, crs=crs)
+
+
+def plant_figures(table: pd.DataFrame, ids: Shapes, source: str, defaults: PlantSettings) -> dict[str, Numbers]:
+    """Return the producers' numeric columns, checked, with the settings' values where a required one is empty."""
+    figures = {}
+    for name, (low, high, advice) in _RANGES.items():
+        column = match_column(table.columns, name)
+        numbers = np.full(len(table), np.nan) if column is None else to_numbers(table[column], source, ids)
+        check_range(numbers, name, source, ids, low, high, advice=advice)
+        figures[name] = np.nan_to_num(numbers, nan=getattr(defaults, name)) if name in _ALWAYS_FILLED else numbers
+    return figures
+
+
+def _refuse_far_plant(name: str, plant: gpd.GeoDataFrame, spot: Any, streets: Shapes, crs: Any, max_m: float) -> None:
+    x, y = shapely.get_coordinates(plant.geometry.to_numpy())[0]
+    swapped = reproject(gpd.GeoDataFrame(geometry=[shapely.Point(y, x)], crs=plant.crs), crs).geometry.iloc[0]
+    if swapped is not None and shapely.distance(swapped, streets).min() <= max_m:
+        axes = "latitude and longitude" if plant.crs.is_geographic else "x and y"
+        raise InputError(f'Plant "{name}" at {x:.9g},{y:.9g} has {axes} swapped. Write {y:.9g},{x:.9g}.')
+    lon, lat = to_lon_lat(crs).transform(*np.median(shapely.get_coordinates(streets), axis=0))
+    distance = "far" if spot is None else f"{shapely.distance(spot, streets).min() / 1e3:,.1f} km"
+    raise InputError(
+        f'Plant "{name}" at {x:.9g},{y:.9g} is {distance} from the nearest street; the streets lie around '
+        f"{lon:.5f},{lat:.5f} (longitude, latitude). Check its place and CRS, or raise routes.max_plant_m ({max_m:g})."
+    )

@@ -1,0 +1,141 @@
+"""The graph while it is being built: straight segments between vertices."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from dhngis.candidates.geometry import Index, Mask, Shapes, distance_m, first_of_each, label_groups
+from dhngis.readers.values import Numbers
+
+TRAITS = {
+    "name": None,
+    "level": 0,  # 0 on the ground; lines of different levels cross without meeting
+    "cost_factor": 1.0,
+    "existing_diameter_m": 0.0,
+    "required": False,
+    "service": False,
+}
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Every operation returns a new graph, and all but `join` keep the numbers of the vertices."""
+
+    xy: Numbers
+    ends: Index
+    """Two vertices a segment."""
+    traits: pd.DataFrame
+    """One row a segment, with the columns of TRAITS."""
+
+    @classmethod
+    def of_lines(cls, lines: Shapes, traits: pd.DataFrame) -> Self:
+        """Return the segments of lines that are not yet joined to each other."""
+        xy, line = shapely.get_coordinates(lines, return_index=True)
+        start = np.flatnonzero(line[1:] == line[:-1])
+        return cls(xy, np.column_stack([start, start + 1]), traits.iloc[line[start]].reset_index(drop=True))
+
+    @cached_property
+    def lines(self) -> Shapes:
+        return shapely.linestrings(self.xy[self.ends])
+
+    @cached_property
+    def tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.lines)
+
+    @cached_property
+    def length_m(self) -> Numbers:
+        return distance_m(self.xy[self.ends[:, 0]], self.xy[self.ends[:, 1]])
+
+    @cached_property
+    def degree(self) -> Index:
+        return np.bincount(self.ends.ravel(), minlength=len(self.xy))
+
+    @cached_property
+    def part(self) -> Index:
+        """For each vertex, the connected part that it is in."""
+        return label_groups(len(self.xy), *self.ends.T)
+
+    @property
+    def existing(self) -> Mask:
+        return self.trait("existing_diameter_m") > 0
+
+    @property
+    def fixed(self) -> Mask:
+        """Segments that are in every design."""
+        return self.existing | self.trait("required")
+
+    def trait(self, name: str) -> Any:
+        return self.traits[name].to_numpy()
+
+    def select(self, kept: Mask | Index) -> Self:
+        return replace(self, ends=self.ends[kept], traits=self.traits.iloc[kept].reset_index(drop=True))
+
+    def add_vertices(self, xy: Numbers) -> tuple[Self, Index]:
+        return replace(self, xy=np.vstack([self.xy, xy])), len(self.xy) + np.arange(len(xy))
+
+    def add_segments(self, first: Index, second: Index, **traits: Any) -> Self:
+        if not len(first):
+            return self
+        added = pd.DataFrame(TRAITS | traits, index=range(len(first))).astype(self.traits.dtypes)
+        ends = np.vstack([self.ends, np.column_stack([first, second])])
+        return replace(self, ends=ends, traits=pd.concat([self.traits, added], ignore_index=True))
+
+    def foot(self, segment: Index, xy: Numbers) -> tuple[Numbers, Numbers]:
+        """Return the place on each segment that is nearest to each point: how far along it lies, and where."""
+        start, end = self.xy[self.ends[segment, 0]], self.xy[self.ends[segment, 1]]
+        length_m = self.length_m[segment]
+        direction = (end - start) / np.maximum(length_m, 1e-12)[:, None]
+        along_m = np.clip(((xy - start) * direction).sum(axis=1), 0, length_m)
+        return along_m, start + direction * along_m[:, None]
+
+    def cut(self, segment: Index, xy: Numbers, merge_m: float) -> tuple[Self, Index]:
+        """Cut segments where they are nearest to points, and return the vertex of each cut.
+
+        Cuts within `merge_m` of each other, or of a segment's end, share a vertex.
+        """
+        along_m, spot = self.foot(segment, xy)
+        rest_m = self.length_m[segment] - along_m
+        vertex = self.ends[segment, (rest_m < along_m).astype(int)]
+        inner = np.flatnonzero(np.minimum(along_m, rest_m) > merge_m)
+        if not len(inner):
+            return self, vertex
+        inner = inner[np.lexsort((along_m[inner], segment[inner]))]
+        is_new = np.r_[True, (np.diff(segment[inner]) != 0) | (np.diff(along_m[inner]) > merge_m)]
+        group = np.cumsum(is_new) - 1
+        grown, added = self.add_vertices(_mean_by(group, spot[inner]))
+        vertex[inner] = added[group]
+
+        whole = np.arange(len(self.ends))
+        owner = np.r_[whole, segment[inner][is_new], whole]
+        order = np.argsort(owner, kind="stable")
+        owner, stops = owner[order], np.r_[self.ends[:, 0], added, self.ends[:, 1]][order]
+        start = np.flatnonzero(owner[1:] == owner[:-1])
+        return replace(grown.select(owner[start]), ends=np.column_stack([stops[start], stops[start + 1]])), vertex
+
+    def join(self, moved: Index, target: Index) -> tuple[Self, Index]:
+        """Move vertices onto others, and return every vertex's new number. Segments that coincide become one."""
+        number = label_groups(len(self.xy), moved, target)
+        stays = np.ones(len(self.xy), dtype=bool)
+        stays[moved] = False
+        counts = stays | (np.bincount(number, stays) == 0)[number]
+        xy = _mean_by(number[counts], self.xy[counts])
+        ends = np.sort(number[self.ends], axis=1)
+        pair = ends[:, 0] * len(xy) + ends[:, 1]
+        kept = first_of_each(pair, -self.trait("existing_diameter_m"), np.abs(self.trait("level")))
+        traits = self.traits.iloc[kept].reset_index(drop=True)
+        if len(kept) < len(pair):
+            # Of two figures for one street, the dearer is the one that somebody took the trouble to give.
+            merged = self.traits[["required", "cost_factor"]].groupby(pair).max().reset_index(drop=True)
+            traits = traits.assign(**merged)
+        return replace(self, xy=xy, ends=ends[kept], traits=traits).select(np.not_equal(*ends[kept].T)), number
+
+
+def _mean_by(group: Index, xy: Numbers) -> Numbers:
+    """Return each group's mean, which is exactly the point itself where all of its points are the same."""
+    origin = xy[first_of_each(group)]
+    offset = xy - origin[group]
+    return origin + np.column_stack([np.bincount(group, axis) for axis in offset.T]) / np.bincount(group)[:, None]

@@ -1,0 +1,142 @@
+"""Streets and buildings of a place or a box, downloaded through osmnx and kept in a cache."""
+
+import os
+import re
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import osmnx
+import requests
+import shapely
+from osmnx._errors import InsufficientResponseError, ResponseStatusCodeError
+from platformdirs import user_cache_path
+
+from dhngis.errors import InputError
+from dhngis.readers.crs import WGS84, working_crs
+from dhngis.readers.files import check_count
+from dhngis.readers.osm import BUILDING_TAGS, NAME_TAGS, STREET_TAGS, OsmLayers
+
+MAX_DOWNLOAD_KM2 = 1000
+_MARGIN_M = 150  # streets just outside serve the buildings at the edge
+_OFFLINE = "Try again in a few minutes, or download an extract of the area and give it with --osm."
+
+
+def download_osm(
+    *, place: str | None, bbox: str | Sequence[float] | None, extra_tags: tuple[str, ...] = ()
+) -> tuple[OsmLayers, gpd.GeoDataFrame]:
+    """Return the layers, and the outline that was asked for."""
+    box = None if bbox is None else _box(bbox)
+    name = f'"{place}"' if box is None else f"the box {','.join(f'{side:g}' for side in box.bounds)}"
+    with _osmnx_settings() as timeout_s:
+        outline = gpd.GeoDataFrame(geometry=[box or _fetch(lambda: _outline(str(place)), name, timeout_s)], crs=WGS84)
+        local = outline.to_crs(working_crs(outline))
+        if not (area_km2 := local.area.iloc[0] / 1e6) <= MAX_DOWNLOAD_KM2:
+            raise InputError(
+                f"The area of {name} is {area_km2:,.0f} km², and the limit for a download is {MAX_DOWNLOAD_KM2:,} km². "
+                "Name a town or a district, or give an extract with --osm."
+            )
+        around = local.buffer(_MARGIN_M, join_style="mitre").simplify(_MARGIN_M / 3).to_crs(WGS84).iloc[0]
+        tags: dict[str, Any] = {"building": True, "highway": True}
+        features = _fetch(lambda: osmnx.features_from_polygon(around, tags), name, timeout_s)
+    features = features.assign(id=[f"{element}/{number}" for element, number in features.index]).reset_index(drop=True)
+
+    def layer(key: str, keys: tuple[str, ...]) -> gpd.GeoDataFrame:
+        tag = features.reindex(columns=[key])[key]
+        columns = [column for column in dict.fromkeys(("id", *keys, *extra_tags, "geometry")) if column in features]
+        return features.loc[tag.notna() & (tag != "no"), columns]
+
+    streets, buildings = layer("highway", STREET_TAGS), layer("building", BUILDING_TAGS + NAME_TAGS)
+    check_count(len(buildings), "buildings", name)
+    streets = streets[streets.geom_type != "Point"]
+    return OsmLayers(streets.reset_index(drop=True), buildings.reset_index(drop=True)), outline
+
+
+def _box(bbox: str | Sequence[float]) -> shapely.Polygon:
+    try:
+        west, south, east, north = map(float, bbox.split(",") if isinstance(bbox, str) else bbox)
+        if -180 <= west < east <= 180 and -90 <= south < north <= 90:
+            return shapely.box(west, south, east, north)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"The box {bbox} is not west,south,east,north in degrees. Write it like 26.93,60.52,26.97,60.54.")
+
+
+def _outline(place: str) -> shapely.Geometry:
+    try:
+        return osmnx.geocode_to_gdf(place).geometry.iloc[0]
+    except (TypeError, InsufficientResponseError):  # osmnx raises TypeError for a place that is only a point
+        raise InputError(
+            f'OpenStreetMap has no outline of a place "{place}". Add its region and country, or use --bbox.'
+        ) from None
+
+
+@contextmanager
+def _osmnx_settings() -> Iterator[float]:
+    """Set osmnx's global settings for one download, and put the caller's back."""
+    own = osmnx.settings
+    try:
+        timeout_s = float(os.environ.get("DHNGIS_DOWNLOAD_TIMEOUT_S") or own.requests_timeout)
+    except ValueError:
+        raise InputError("DHNGIS_DOWNLOAD_TIMEOUT_S must be a number of seconds.") from None
+    usual_cache = user_cache_path("dhngis", appauthor=False) / "osm" if own.cache_folder == "./cache" else None
+    cache = Path(os.environ.get("DHNGIS_OSM_CACHE") or usual_cache or own.cache_folder)
+    changes = {
+        "overpass_url": os.environ.get("DHNGIS_OVERPASS_URL") or own.overpass_url,
+        "nominatim_url": os.environ.get("DHNGIS_NOMINATIM_URL") or own.nominatim_url,
+        "cache_folder": cache,
+        "use_cache": own.use_cache and os.access(next(p for p in (cache, *cache.parents) if p.exists()), os.W_OK),
+        "requests_timeout": max(1, round(timeout_s)),
+        "requests_kwargs": {**own.requests_kwargs, "hooks": {"response": _refuse_failure}},
+        "overpass_rate_limit": False,  # it would wait for a slot without end
+        "doh_url_template": None,
+    }
+    before = {key: getattr(own, key) for key in changes}
+    vars(own).update(changes)
+    try:
+        yield timeout_s
+    finally:
+        vars(own).update(before)
+
+
+def _refuse_failure(response: requests.Response, **_: Any) -> None:
+    """Raise before osmnx sees a failure: it would retry for ever, or cache half an answer."""
+    if response.status_code == 429:
+        raise InputError(f"The OpenStreetMap server has had too many requests (rate limit, HTTP 429). {_OFFLINE}")
+    if response.status_code in (408, 504) or re.search(rb'"remark":\s*"runtime error', response.content[-1000:]):
+        raise InputError(f"The OpenStreetMap server timed out or is too busy for an area this large. {_OFFLINE}")
+    if response.status_code >= 400:
+        raise InputError(f"The OpenStreetMap server answered with HTTP {response.status_code}. {_OFFLINE}")
+    if re.search(rb'"elements":\s*\[\s*\]', response.content[-1000:]):
+        raise InsufficientResponseError
+
+
+def _fetch(request: Callable[[], Any], name: str, timeout_s: float) -> Any:
+    """Run a request in a thread that can be left behind, since a server that trickles never times out."""
+    answer: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            answer.set_result(request())
+        except Exception as error:
+            answer.set_exception(error)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            threading.Thread(target=run, daemon=True).start()
+            return answer.result(timeout=timeout_s + 5)
+    except (TimeoutError, requests.Timeout):
+        raise InputError(f"The download of {name} timed out after {timeout_s:g} s. {_OFFLINE}") from None
+    except (InsufficientResponseError, ResponseStatusCodeError, KeyError):
+        raise InputError(
+            f"The OpenStreetMap server sent no streets or buildings for {name}. "
+            "Check the place (longitude comes before latitude), or give an extract with --osm."
+        ) from None
+    except OSError:
+        raise InputError(f"The OpenStreetMap server cannot be reached. Check the connection. {_OFFLINE}") from None

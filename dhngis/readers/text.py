@@ -1,0 +1,67 @@
+"""Text files in whatever encoding an editor or a spreadsheet saved them."""
+
+import codecs
+import re
+import unicodedata
+
+from dhngis.errors import InputError
+from dhngis.readers.files import MAX_TABLE_MB, FilePath, existing_file
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1257", "cp850", "mac_roman"]
+_WESTERN_LETTERS = set("äöüßÄÖÜéèêëàâçîïôùûÉÈÀÇåæøÅÆØáíóúñÁÍÓÚÑãõìò")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+def read_text(path: FilePath) -> str:
+    """Return a file's text, with "\\n" line ends and no byte-order mark."""
+    file = existing_file(path, max_mb=MAX_TABLE_MB, advice="Remove the rows and columns that are not needed.")
+    data = file.read_bytes()
+    try:
+        text = data.decode(guess_encoding(data))
+    except UnicodeError:
+        raise InputError(f"{file} is cut short or is not text. Save it again as UTF-8.") from None
+    text = text.rstrip("\x00\x1a")
+    if _CONTROL.search(text):
+        raise InputError(f"{file} is not a text file. Save it as plain text in UTF-8.")
+    return re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", ""))
+
+
+def guess_encoding(data: bytes) -> str:
+    """Return the encoding that the bytes declare, or else the likeliest one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    if head.rstrip(b"\x00").count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return _guess_code_page(data)
+    return "utf-8"
+
+
+def _guess_code_page(data: bytes) -> str:
+    # Detectors are unreliable on a few accents among many digits, so Western text is recognised first.
+    words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", data[:2_000_000])[:5000])
+    western = words.decode("cp1252", errors="replace")
+    odd = {letter for letter in western if not letter.isascii()} - _WESTERN_LETTERS - set("€°²³µ§–—’‘“”„«»·×\xa0")  # noqa: RUF001
+    if not odd and not re.search(r"[^\x00-\x7f]{4}|[a-z][„”][a-z]", western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1"
+
+
+def tidy(text: str) -> str:
+    """Return text with composed accents, and with no invisible or outer spaces."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\ufeff]", "", text).replace("\xa0", " ")).strip()

@@ -1,0 +1,221 @@
+"""Any vector layer that GDAL reads, a GeoDataFrame or an osmnx graph, as a plain two-dimensional layer."""
+
+import re
+import warnings
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from dhngis.errors import InputError, name_some, suggest
+from dhngis.readers.crs import checked_crs
+from dhngis.readers.files import MAX_FEATURES, MAX_VERTICES, check_count, existing_file, split_layer
+from dhngis.readers.text import guess_encoding
+from dhngis.readers.values import match_column, to_numbers
+
+Role = Literal["streets", "buildings", "plants", "area", "no_go", "existing_pipes", "required_routes"]
+
+# For each role: the geometries that it takes, and words in the name of a layer that is likely meant.
+_ROLES = {
+    "streets": (("Line", "Curve"), "street|road|stra(ss|ß)e|highway|route"),
+    "buildings": (("Polygon", "Surface", "Point"), "building|house|geb(ä|ae)ude|consumer|sink"),
+    "plants": (("Point", "Polygon"), "plant|producer|source"),
+    "area": (("Polygon", "Surface"), "^(study.?)?area|boundary"),
+    "no_go": (("Polygon", "Surface", "Line", "Curve"), "no.?go"),
+    "existing_pipes": (("Line", "Curve"), "pipe|existing"),
+    "required_routes": (("Line", "Curve"), "required"),
+}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_XY_NAMES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("x", "y"), ("easting", "northing"))
+_DAMAGE = re.compile(r"fread|fseek|malformed|corrupt|Inconsistent record|Unable to read|parsing error", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Features with a CRS, numbered from 0, and what messages call them."""
+
+    frame: gpd.GeoDataFrame
+    source: str
+    from_osm: bool = False
+    """Lines that share a vertex do meet there, even on a bridge."""
+
+
+def read_layer(source: Any, role: Role, *, crs: Any = None) -> Layer:
+    """Read a path, FILE:LAYER, a GeoDataFrame or an osmnx graph. `crs` serves a layer that has none."""
+    name, from_osm = f"the {role.replace('_', ' ')} layer", False
+    if isinstance(source, gpd.GeoSeries):
+        frame = gpd.GeoDataFrame(geometry=source)
+    elif isinstance(source, shapely.Geometry):
+        frame = gpd.GeoDataFrame(geometry=[source], crs=crs or 4326)
+    elif isinstance(source, pd.DataFrame):
+        has_shapes = isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source
+        frame = source if has_shapes else _from_table(source, name)
+    elif hasattr(source, "adj") and role == "streets":
+        frame, from_osm = _from_graph(source), True
+    elif isinstance(source, str) or hasattr(source, "__fspath__"):
+        frame, name = _from_file(source, role), str(source)
+    else:
+        raise InputError(f"{role} cannot be a {type(source).__name__}. Give a file's path or a GeoDataFrame.")
+    check_count(len(frame), "features", name)
+    frame = _plain(frame)
+    check_count(int(shapely.get_num_coordinates(frame.geometry.values).sum()), "vertices", name, MAX_VERTICES)
+    if frame.empty and role in ("streets", "buildings", "plants", "area"):
+        raise InputError(f"There are no features in {name}. Check its filter or selection, and save it again.")
+    return Layer(frame.set_crs(checked_crs(frame, name, crs), allow_override=True), name, from_osm)
+
+
+def _plain(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return a copy with one flat geometry column called "geometry", and a named index as a column."""
+    shapes = frame.geometry.to_numpy().copy()
+    coordinates, owner = shapely.get_coordinates(shapes, return_index=True)
+    shapes[owner[~np.isfinite(coordinates).all(axis=1)]] = None
+    table = pd.DataFrame(frame.drop(columns=frame.geometry.name)).loc[:, lambda t: ~t.columns.duplicated()]
+    if list(frame.index.names) == ["element", "id"]:  # osmnx's features
+        table["id"] = [f"{element}/{number}" for element, number in frame.index]
+    elif frame.index.name is not None and frame.index.name not in table:
+        table[frame.index.name] = frame.index
+    table = table.drop(columns="geometry", errors="ignore").reset_index(drop=True)
+    return gpd.GeoDataFrame(table, geometry=shapely.force_2d(shapes), crs=frame.crs)
+
+
+def _from_graph(graph: Any) -> gpd.GeoDataFrame:
+    import networkx as nx
+    import osmnx
+
+    try:
+        edges = osmnx.graph_to_gdfs(nx.MultiDiGraph(graph), nodes=False)
+    except (KeyError, ValueError):
+        raise InputError('The street graph needs edges, x and y on each node, and graph["crs"], as in osmnx.') from None
+    return edges.reset_index(drop=True)
+
+
+def _from_table(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
+    """Return a table with coordinate columns, or with well-known text, as a layer."""
+    labels = [f"row {number}" for number in table.index]
+    if (column := "geometry" if "geometry" in table else match_column(table.columns, "wkt", "geom")) is not None:
+        shapes = [shapely.from_wkt(c, on_invalid="ignore") if isinstance(c, str) else c for c in table[column]]
+        return gpd.GeoDataFrame(table.drop(columns=column), geometry=gpd.GeoSeries(shapes, index=table.index))
+    for names in _XY_NAMES:
+        columns = [match_column(table.columns, axis) for axis in names]
+        if None not in columns:
+            x, y = (to_numbers(table[column], name, labels) for column in columns)
+            crs = 4326 if names[1].startswith("lat") else None
+            return gpd.GeoDataFrame(table, geometry=shapely.points(x, y), crs=crs)
+    raise InputError(f"There is no geometry in {name}. Give it columns lon and lat, or use a layer with shapes.")
+
+
+def _from_file(source: Any, role: Role) -> gpd.GeoDataFrame:
+    path, layer = split_layer(source)
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        from dhngis.readers.tables import read_table
+
+        table = read_table(source, expected=["wkt", *(name for pair in _XY_NAMES for name in pair)])
+        frame = _from_table(table, str(source))
+        frame.attrs = table.attrs
+        return frame
+    file = path if path.is_dir() else existing_file(path)
+    if file.name.lower().endswith((".osm", ".pbf", ".osm.gz", ".osm.bz2")):
+        raise InputError(f"{file} is an OpenStreetMap file, not a layer of {role}. Give it with --osm.")
+    if file.suffix.lower() == ".shp":
+        for suffix in (".shx", ".dbf"):
+            if not (file.with_suffix(suffix).exists() or file.with_suffix(suffix.upper()).exists()):
+                raise InputError(f"{file} lacks its {suffix} file. Copy all files of that name, or zip them.")
+    damaged = InputError(f"{file} is cut short or is not a vector file. Save it again, best as a GeoPackage.")
+    try:
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always")
+            dataset, layer = _choose_layer(file, layer, role)
+            frame = _read(dataset, layer)
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, zipfile.BadZipFile, ValueError, OSError, shapely.errors.ShapelyError):
+        raise damaged from None
+    if any(_DAMAGE.search(str(remark.message)) for remark in remarks) or _is_cut_shapefile(file):
+        raise damaged
+    if not isinstance(frame, gpd.GeoDataFrame):
+        raise InputError(f"There is no geometry in {source}. Name a layer that has shapes.")
+    return frame
+
+
+def _is_cut_shapefile(file: Path) -> bool:
+    """GDAL reads the shapes that a cut file lacks as empty ones, so compare its size with its header's."""
+    if file.suffix.lower() != ".shp":
+        return False
+    with file.open("rb") as stream:
+        return 2 * int.from_bytes(stream.read(28)[24:], "big") > file.stat().st_size
+
+
+def _datasets(file: Path) -> list[str]:
+    """Return GDAL's names for a file, or for the layer files in a zip, whatever folder they are in."""
+    if file.suffix.lower() != ".zip":
+        return [str(file.resolve())]
+    with zipfile.ZipFile(file) as archive:
+        members = [name for name in archive.namelist() if "__MACOSX" not in name]
+    inside = [name for name in members if name.lower().endswith((".shp", ".gpkg", ".geojson", ".gml", ".fgb"))]
+    inside += sorted({found[0] for name in members if (found := re.match(r"(?i).*\.gdb(?=/)", name))})
+    return [f"/vsizip/{{{file.resolve().as_posix()}}}/{name}" for name in inside]
+
+
+def _choose_layer(file: Path, wanted: str | None, role: Role) -> tuple[str, str]:
+    """Return the layer that was named, else the only one that fits the role by its geometry and its name."""
+    layers = [(dataset, name, kind) for dataset in _datasets(file) for name, kind in pyogrio.list_layers(dataset)]
+    if not layers:
+        raise DataSourceError
+    if wanted is not None:
+        named = [found for found in layers if found[1] == wanted]
+        named = named or [found for found in layers if found[1].casefold() == wanted.casefold().removesuffix(".shp")]
+        if not named:
+            raise InputError(f'{file} has no layer "{wanted}". {suggest(wanted, (name for _, name, _ in layers))}')
+        return named[0][:2]
+    kinds, words = _ROLES[role]
+    spatial = [found for found in layers if found[2] is not None] or layers
+    fitting = [found for found in spatial if re.search("|".join((*kinds, "Unknown")), found[2] or "")] or spatial
+    if len(fitting) > 1:
+        named = [found for found in fitting if re.search(words, found[1], re.IGNORECASE)]
+        if len(named) != 1:
+            names = [name for _, name, _ in named or fitting]
+            raise InputError(
+                f"{file} has several layers that could be the {role.replace('_', ' ')}: {name_some(names, most=8)}. "
+                f"Name one, as in {file}:{names[0]}"
+            )
+        fitting = named
+    return fitting[0][:2]
+
+
+def _read(dataset: str, layer: str) -> pd.DataFrame:
+    info = pyogrio.read_info(dataset, layer=layer)
+    check_count(info["features"], "features", dataset)
+    options = {"layer": layer, "force_2d": True, "on_invalid": "fix", "datetime_as_string": True}
+    if info["driver"] == "ESRI Shapefile" and (encoding := _shapefile_encoding(dataset, layer)):
+        options["encoding"] = encoding
+    limit = MAX_FEATURES + 1 if info["features"] < 0 else None
+    frame = pyogrio.read_dataframe(dataset, fid_as_index=True, max_features=limit, **options)
+    return frame.rename_axis(info["fid_column"] or "fid")
+
+
+def _shapefile_encoding(dataset: str, layer: str) -> str | None:
+    """Return the encoding that the text itself suggests, unless a .cpg file declares one."""
+    if _has_code_page(dataset, layer):
+        return None
+    table = pyogrio.read_dataframe(dataset, layer=layer, encoding="ISO-8859-1", read_geometry=False)
+    texts = [*table.columns, *(cell for name in table for cell in table[name] if isinstance(cell, str))]
+    data = " ".join(text for text in texts if not text.isascii()).encode("latin-1", errors="replace")
+    # A field's width may have cut a UTF-8 letter in two.
+    mostly_utf8 = data.decode(errors="replace").count("\ufffd") < sum(byte > 127 for byte in data) / 10
+    encoding = "UTF-8" if mostly_utf8 else guess_encoding(data).upper()
+    return {"MAC_ROMAN": "MACINTOSH", "LATIN-1": "ISO-8859-1"}.get(encoding, encoding) if data else None
+
+
+def _has_code_page(dataset: str, layer: str) -> bool:
+    if zipped := re.fullmatch(r"/vsizip/\{(.*)\}/(.*)\.shp", dataset, re.IGNORECASE):
+        with zipfile.ZipFile(zipped[1]) as archive:
+            return f"{zipped[2]}.cpg".lower() in map(str.lower, archive.namelist())
+    path = Path(dataset) / f"{layer}.shp" if Path(dataset).is_dir() else Path(dataset)
+    return path.with_suffix(".cpg").exists() or path.with_suffix(".CPG").exists()
