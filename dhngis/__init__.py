@@ -18,6 +18,7 @@ _HOMES = {
     "InfeasibleError": "errors",
     "InputError": "errors",
     "compare": "study.comparison",
+    "Update": "progress",
     "optimize": "study.steps",
     "plan": "study.steps",
     "prepare": "study.steps",

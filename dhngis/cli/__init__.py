@@ -1,1 +1,24 @@
-"""The command line. Private."""
+"""The command line. Private. Its modules import the engine only inside a command, so that `--help` is instant."""
+
+import gc
+import io
+import os
+import sys
+
+
+def main() -> None:
+    """Run the `dhngis` command."""
+    # Our matrices are sparse or tiny, and starting a pool of BLAS threads only costs time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing pandas and numba makes a million objects that stay; looking for garbage among them is a tenth of a run.
+    gc.set_threshold(100_000, 20, 50)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console lacks "€"
+
+    from dhngis.cli.app import app
+
+    try:
+        app(prog_name="dhngis")
+    finally:
+        gc.freeze()  # and spares the same search at exit

@@ -105,7 +105,7 @@ def _held_open(path: str | os.PathLike[str], program: str) -> str:
 
 
 def _open_in_qgis(file: Path) -> bool:
-    """QGIS takes no lock while it only shows a layer. Linux tells who has a file open; Windows refuses to replace it."""
+    """QGIS takes no lock while it only shows a layer. Linux tells who has a file open, and Windows guards it."""
     for name in Path("/proc").glob("[0-9]*/comm"):
         with suppress(OSError):
             if name.read_bytes().startswith(b"qgis") and not name.read_bytes().startswith(b"qgis_process"):

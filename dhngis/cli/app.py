@@ -1,0 +1,35 @@
+"""The commands, in the order that `dhngis --help` lists them."""
+
+from typing import Annotated
+
+import typer
+
+from dhngis import __version__
+from dhngis.cli import planning, presenting
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"dhngis {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _dhngis(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Plan district heating networks on real streets. To see it work, run: dhngis demo"""
+
+
+for command in (
+    *(planning.plan, planning.prepare, planning.optimize, planning.simulate),
+    *(presenting.report, presenting.export, presenting.compare, planning.demo),
+):
+    app.command()(command)

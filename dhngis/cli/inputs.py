@@ -1,0 +1,74 @@
+"""The flags that name a study's inputs, which `plan` and `prepare` share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from dhngis.cli.options import DEMAND, INPUTS, SITE, Text, option
+from dhngis.errors import InputError
+
+FLAGS = {
+    "osm": (INPUTS, "FILE", "An OpenStreetMap file: .osm, .gz, .bz2 or .pbf."),
+    "place": (INPUTS, "NAME", "A place to download from OpenStreetMap."),
+    "bbox": (INPUTS, "W,S,E,N", "A box to download, in degrees."),
+    "streets": (INPUTS, "FILE", "Street centre lines. FILE:LAYER names a layer."),
+    "buildings": (INPUTS, "FILE", "Footprints or points."),
+    "plant": (INPUTS, "LON,LAT", "A plant's site, in degrees. Repeatable."),
+    "plants": (INPUTS, "FILE", "Plants, with their temperatures and prices."),
+    "area": (INPUTS, "FILE", "Leave out the buildings outside these polygons."),
+    "crs": (INPUTS, "CRS", "For files that have none, such as EPSG:25832."),
+    "peak_column": (DEMAND, "NAME", "Peak load, in kW."),
+    "annual_column": (DEMAND, "NAME", "Heat, in kWh a year."),
+    "hours_column": (DEMAND, "NAME", "Full-load hours a year."),
+    "demand_table": (DEMAND, "FILE", "A CSV or Excel table, joined to the buildings by id."),
+    "id_column": (DEMAND, "NAME", "The buildings' id, in their layer and the table."),
+    "heat_raster": (DEMAND, "FILE", "Heat density, in MWh/ha a year."),
+    "use_column": (DEMAND, "NAME", "Use, for the estimate."),
+    "storeys_column": (DEMAND, "NAME", "Storeys, for the estimate."),
+    "optional_column": (DEMAND, "NAME", "Whether a building may be left out."),
+    "radiator_supply_column": (DEMAND, "NAME", "The radiators' inlet at the peak, in °C."),
+    "radiator_return_column": (DEMAND, "NAME", "Their outlet, in °C."),
+    "elevation": (SITE, "FILE", "A raster of terrain heights, in metres."),
+    "no_go": (SITE, "FILE", "Areas or lines that no new trench may cross."),
+    "cost_column": (SITE, "NAME", "The streets' factor on the price of a trench."),
+    "class_column": (SITE, "NAME", "The streets' road class."),
+    "required_column": (SITE, "NAME", "Whether a street must get a pipe."),
+    "required_routes": (SITE, "FILE", "Lines that must get a pipe."),
+    "existing_pipes": (SITE, "FILE", "Pipes that are already there."),
+    "diameter_column": (SITE, "NAME", "The bore or DN of existing pipes."),
+}
+_TYPES = {"plant": list[str] | None}
+
+
+def with_input_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the flags in place of the command's parameter `inputs`, which then gets them as a dictionary."""
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        command(inputs={name: values.pop(name) for name in FLAGS}, **values)
+
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[_TYPES.get(name, Text), option(*details)],
+        )
+        for name, details in FLAGS.items()
+    ]
+    signature = inspect.signature(command)
+    parameters = [new for old in signature.parameters.values() for new in (flags if old.name == "inputs" else [old])]
+    wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def study_inputs(flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the flags as the inputs of a study."""
+    inputs = dict(flags)
+    if sites := inputs.pop("plant"):
+        if inputs["plants"] is not None:
+            raise InputError("Both --plant and --plants give the plants. Use one of them.")
+        inputs["plants"] = sites
+    return inputs

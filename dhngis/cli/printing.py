@@ -1,0 +1,110 @@
+"""Results on standard output: a few lines for people, or one JSON object for programs."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from dhngis.cli.terminal import json_text, printable
+from dhngis.errors import count_of, name_some
+from dhngis.outputs.figures import key_figures, length, number, power
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from dhngis.network import Candidates, Design
+
+_MOST_LIMITS, _MOST_KINDS = 10, 5
+
+
+def print_design(design: Design, files: Sequence[Path], *, as_json: bool) -> None:
+    """Print the key figures, who was left out, and the limits that are broken. The first file is the GeoPackage."""
+    if as_json:
+        figures = dataclasses.asdict(design.summary) | {"gap": design.summary.gap, "output": str(files[0])}
+        typer.echo(json_text(figures))
+        return
+    _print_pairs(key_figures(design.summary))
+    left_out = design.consumers.loc[~design.consumers["connected"].astype(bool), "reason"].value_counts()
+    reasons = [f"{count_of(int(count), 'building')}: {reason}" for reason, count in left_out.items()]
+    _print_list("Not connected", reasons, _MOST_KINDS, 'see "reason" in the layer "consumers"')
+    _print_problems(design.problems)
+    limits = design.problems.loc[design.problems["severity"] == "limit", "message"]
+    _print_list("Limits broken", list(limits), _MOST_LIMITS, 'see the layer "problems"', colour="red")
+    print_written(files)
+
+
+def print_candidates(candidates: Candidates, files: Sequence[Path], *, as_json: bool) -> None:
+    """Print what there is to choose from."""
+    routes, consumers = candidates.routes, candidates.consumers
+    unreachable = int(consumers["reason"].notna().sum()) if "reason" in consumers else 0
+    figures: dict[str, float] = {
+        "buildings": len(consumers),
+        "unreachable": unreachable,
+        "plants": len(candidates.producers),
+        "routes": len(routes),
+        "routes_m": routes["length_m"].sum(),
+        "peak_kw": consumers["peak_kw"].sum(),
+        "annual_mwh": consumers["annual_mwh"].sum(),
+        "problems": len(candidates.problems),
+    }
+    if as_json:
+        typer.echo(json_text({**figures, "output": str(files[0])}))
+        return
+    _print_pairs(
+        [
+            ("Buildings", f"{len(consumers):,}" + (f", of which {unreachable:,} out of reach" if unreachable else "")),
+            ("Sum of peak loads", power(figures["peak_kw"])),
+            ("Heat demand", f"{number(figures['annual_mwh'])} MWh/a"),
+            ("Plants", name_some(candidates.producers["id"])),
+            ("Candidate routes", f"{len(routes):,}, {length(figures['routes_m'])}"),
+        ]
+    )
+    _print_problems(candidates.problems)
+    print_written(files)
+
+
+def print_table(table: pd.DataFrame) -> None:
+    """Print texts under their column names, with the index as a first column. No figure is ever cut short."""
+    rows = [[table.index.name or "", *table.columns], *([label, *row] for label, *row in table.itertuples())]
+    texts = [[printable(str(cell)).replace("\n", " ") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    for index, (label, *cells) in enumerate(texts):
+        line = "  ".join([label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        typer.secho(line.rstrip(), bold=index == 0)
+
+
+def print_written(files: Sequence[Path], *, as_json: bool = False, gap: bool = True) -> None:
+    """Say which files there now are."""
+    if as_json:
+        typer.echo(json_text({"output": str(files[0]), "files": [str(file) for file in files]}))
+    elif files:
+        typer.echo(printable(("\n" if gap else "") + f"Wrote {name_some(files, most=8)}"))
+
+
+def _print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
+    width = max(len(label) for label, _ in pairs)
+    for label, text in pairs:
+        typer.echo(f"{label:<{width}}  {typer.style(printable(text), bold=True)}")
+
+
+def _print_problems(problems: pd.DataFrame) -> None:
+    lines = []
+    for severity in ("left out", "assumed", "repaired"):
+        counts = problems.loc[problems["severity"] == severity, "kind"].value_counts()
+        if len(counts):
+            kinds = (f"{kind} ({count:,})" for kind, count in counts.items())
+            lines.append(f"{severity}: {name_some(kinds, most=_MOST_KINDS)}")
+    _print_list('In the layer "problems"', lines, len(lines), "")
+
+
+def _print_list(title: str, lines: Sequence[str], most: int, rest: str, colour: str | None = None) -> None:
+    if lines:
+        typer.secho(f"\n{title}", fg=colour, bold=True)
+        for line in lines[:most]:
+            typer.echo(f"  {printable(line)}")
+        if len(lines) > most:
+            typer.echo(f"  and {len(lines) - most:,} more; {rest}")

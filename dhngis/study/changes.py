@@ -1,0 +1,120 @@
+"""From what a file remembers and what the user changes, to the settings of one run."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from dhngis.errors import InputError, suggest
+from dhngis.settings import Settings, load_settings, merge_changes
+
+Changes = dict[str, Any]
+"""Nested settings, with `preset` among them if one is named."""
+
+NAMED_STARTS = ("uniform", "shortest")
+_OPTIONS = {"method": "method", "start": "start", "time_limit": "time_limit_s", "seed": "seed", "bound": "bound"}
+_TEXT_KEYS = ("id", "name", "start", "minlp_solver", "catalogue")
+_COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
+
+
+def changes_of(settings: Mapping[str, Any] | None, preset: str | None = None, **options: Any) -> Changes:
+    """Return the settings, overruled by the options that are named like the flags. None means not given."""
+    if settings is not None and not isinstance(settings, Mapping):
+        raise InputError('settings must be a dictionary, such as {"limits.velocity_m_s": 2}.')
+    given = {f"solver.{_OPTIONS[name]}": value for name, value in options.items() if value is not None}
+    return plain_values(merge_changes(settings or {}, given, {} if preset is None else {"preset": preset}))
+
+
+def parse_assignments(assignments: list[str]) -> Changes:
+    """Return the changes of `--set SECTION.KEY=VALUE`. A value is TOML, or else plain text."""
+    changes = []
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals and text):
+            raise InputError(f'--set needs SECTION.KEY=VALUE, such as limits.velocity_m_s=2, not "{assignment}".')
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text
+        changes.append({key: value})
+    return merge_changes(*changes)
+
+
+def plain_values(value: Any, key: str = "") -> Any:
+    """Return values as JSON holds them: paths as text, numpy's numbers as Python's, and "0,06" as 0.06."""
+    if isinstance(value, Mapping):
+        return {str(name): plain_values(item, str(name)) for name, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "to_dict") and hasattr(value, "columns"):
+        return plain_values(value.astype(object).where(value.notna(), None).to_dict("records"), key)
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain_values(item, key) for item in value]
+    if isinstance(value, str) and not key.endswith(_TEXT_KEYS) and _COMMA_NUMBER.fullmatch(value.strip()):
+        return comma_number(value.strip(), key)
+    return value
+
+
+def comma_number(text: str, name: str) -> float:
+    """Return a number with a decimal comma, unless the comma may as well mark thousands."""
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
+        raise InputError(
+            f"{name} = {text} may mean {text.replace(',', '.')} or {text.replace(',', '')}. Write the one you mean."
+        )
+    return float(text.replace(",", "."))
+
+
+def resolve(remembered: Changes, changes: Changes) -> tuple[Settings, Changes]:
+    """Return the settings of a run, and all its changes to the preset in a form that needs no other file."""
+    preset = changes.get("preset") or remembered.get("preset") or "planning"
+    if not isinstance(preset, str):
+        raise InputError(f'The preset must be a name, such as "planning", not {preset!r}.')
+    if preset != remembered.get("preset", "planning"):
+        # These two sections only record how the candidates were made.
+        remembered = {section: remembered[section] for section in ("demand", "routes") if section in remembered}
+    if isinstance(changes.get("periods"), Mapping):
+        changes = changes | {"periods": _changed_periods(load_settings(preset, remembered), changes["periods"])}
+    merged = merge_changes(remembered, changes, {"preset": preset})
+    if isinstance(catalogue := value_of(merged, "pipes.catalogue"), str):
+        from dhngis.readers.tables import read_catalogue
+
+        merged["pipes"]["catalogue"] = plain_values(read_catalogue(catalogue))
+    return load_settings(preset, merged), merged
+
+
+def _changed_periods(settings: Settings, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Let `periods.winter.ground_c` change one figure of one period."""
+    periods = {period.name: period.model_dump() for period in settings.periods}
+    for name, change in changes.items():
+        if name not in periods:
+            raise InputError(f'There is no period "{name}". {suggest(name, periods)}')
+        if not isinstance(change, Mapping):
+            raise InputError(f'Name what to change in the period "{name}", such as periods.{name}.ground_c.')
+        periods[name] |= change
+    return list(periods.values())
+
+
+def value_of(changes: Mapping[str, Any], dotted_key: str) -> Any:
+    """Return one setting, or None if it is not among the changes."""
+    value: Any = changes
+    for key in dotted_key.split("."):
+        value = value.get(key) if isinstance(value, Mapping) else None
+    return value
+
+
+def dotted(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each setting under a name such as "limits.velocity_m_s"."""
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            yield from dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def files_of(changes: Changes) -> list[str]:
+    """Return the files that the settings name."""
+    named = (value_of(changes, "pipes.catalogue"), value_of(changes, "solver.start"))
+    return [name for name in named if isinstance(name, str) and name not in NAMED_STARTS]

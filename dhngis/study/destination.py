@@ -1,0 +1,52 @@
+"""The files that one run writes: checked before the work starts, and written when it is done."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from dhngis.errors import InputError
+from dhngis.network import Candidates, Design
+from dhngis.outputs.geopackage import check_geopackage, write_geopackage
+from dhngis.outputs.safe_write import check_outputs
+from dhngis.progress import Progress
+from dhngis.readers.files import FilePath
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A GeoPackage, and the pages that were asked for beside it."""
+
+    geopackage: Path
+    report: Path | None = None
+    map: Path | None = None
+    overwrite: bool = False
+
+    @property
+    def files(self) -> list[Path]:
+        return [file for file in (self.geopackage, self.map, self.report) if file is not None]
+
+    def check(self, inputs: Iterable[FilePath]) -> None:
+        """Raise InputError if a file could not or must not be written."""
+        check_outputs(self.files, inputs)
+        check_geopackage(self.geopackage, overwrite=self.overwrite)
+        for page in self.files[1:]:
+            check_page(page)
+
+    def write(self, layers: Candidates, progress: Progress) -> None:
+        """Write the GeoPackage first, since all else can be made again from it."""
+        progress("Writing the GeoPackage")
+        write_geopackage(layers, self.geopackage, overwrite=self.overwrite)
+        if self.map is not None:
+            progress("Drawing the map")
+            from dhngis.outputs.map import write_map
+
+            write_map(layers, self.map)
+        if self.report is not None and isinstance(layers, Design):
+            progress("Writing the report")
+            layers.report(self.report)
+
+
+def check_page(path: Path) -> None:
+    """Refuse a name that no browser would open, and that may belong to another kind of file."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path} must end in .html. To get a PDF, print that page from a browser.")
