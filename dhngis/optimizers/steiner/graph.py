@@ -1,0 +1,84 @@
+"""The routes as a directed graph, in which every consumer must be reached from a plant that is hot enough."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dhngis.physics.derived import least_inlet_c
+from dhngis.physics.problem import Array, Index, Mask, Problem
+
+
+class Arcs(NamedTuple):
+    """Routes, each in one direction of the supply."""
+
+    route: Index
+    tail: Index
+    head: Index
+
+    def select(self, chosen: Mask | Index) -> "Arcs":
+        return Arcs(self.route[chosen], self.tail[chosen], self.head[chosen])
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A node with a finite ``need_c`` is a terminal. It needs a path from a node whose ``supply_c`` is higher."""
+
+    arcs: Arcs
+    need_c: Array
+    supply_c: Array
+
+    @property
+    def node_count(self) -> int:
+        return len(self.need_c)
+
+    @property
+    def terminals(self) -> Index:
+        """Those that no plant on their own node serves."""
+        return np.flatnonzero(np.isfinite(self.need_c) & (self.need_c >= self.supply_c))
+
+    def keeping(self, chosen: Mask) -> "Graph":
+        return replace(self, arcs=self.arcs.select(chosen))
+
+
+def directed_graph(problem: Problem, connected: Mask) -> Graph:
+    """Return both directions of each route; a service line only runs towards its building."""
+    routes = problem.routes
+    route = np.tile(np.arange(len(routes.start)), 2)
+    arcs = Arcs(route, np.concatenate([routes.start, routes.end]), np.concatenate([routes.end, routes.start]))
+    need_c, supply_c = np.full((2, problem.node_count), -np.inf)
+    np.maximum.at(need_c, problem.consumers.node[connected], least_inlet_c(problem)[connected])
+    np.maximum.at(supply_c, problem.plants.node, problem.plants.supply_c)
+    leaf_node = getattr(routes, "leaf_node", np.full(len(routes.start), -1))
+    return Graph(arcs.select(arcs.tail != leaf_node[route]), need_c, supply_c)
+
+
+def peel(graph: Graph) -> tuple[Graph, Arcs]:
+    """Take the dead ends off. Returns the rest, with the needs moved up to it, and the arcs that every answer has."""
+    arcs, need_c = graph.arcs, graph.need_c.copy()
+    forced = np.zeros(len(arcs.route), dtype=bool)
+    left = ~forced
+    while True:
+        entering = np.bincount(arcs.head[left], minlength=graph.node_count)
+        leaving = np.bincount(arcs.tail[left], minlength=graph.node_count)
+        _, first = np.unique(arcs.route[left], return_index=True)
+        ends = np.concatenate([arcs.tail[left][first], arcs.head[left][first]])
+        no_plant = np.isinf(graph.supply_c)
+        dead_end = no_plant & (np.bincount(ends, minlength=graph.node_count) == 1)
+        useless = no_plant & ((entering == 0) | ((leaving == 0) & np.isinf(need_c)))
+        gone = left & ((dead_end | useless)[arcs.tail] | (dead_end | useless)[arcs.head])
+        if not gone.any():
+            return Graph(arcs.select(left), need_c, graph.supply_c), arcs.select(forced)
+        needed = gone & dead_end[arcs.head] & np.isfinite(need_c[arcs.head])
+        np.maximum.at(need_c, arcs.tail[needed], need_c[arcs.head[needed]])
+        need_c[arcs.head[needed]] = -np.inf
+        forced |= needed
+        left &= ~gone
+
+
+def arcs_by_node(ends: Index, node_count: int) -> list[list[int]]:
+    """Return, for each node, the positions at which it stands in ``ends``."""
+    listed: list[list[int]] = [[] for _ in range(node_count)]
+    for arc, node in enumerate(ends.tolist()):
+        listed[node].append(arc)
+    return listed

@@ -1,0 +1,68 @@
+"""Shortest paths: a quick network, and the arcs that cannot be part of a shorter one."""
+
+import heapq
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from dhngis.optimizers.steiner.graph import Graph, arcs_by_node
+from dhngis.physics.problem import Array, Index, Mask
+
+
+def grow_forest(graph: Graph, cost: Array) -> Mask:
+    """Return the arcs of a forest that grows by the nearest terminal each time (Takahashi and Matsuyama).
+
+    Terminals that need the hottest plants go first, so no tree holds two plants that are in use. A terminal that
+    nothing reaches is left out.
+    """
+    tail, head, costs = graph.arcs.tail.tolist(), graph.arcs.head.tolist(), cost.tolist()
+    leaving = arcs_by_node(graph.arcs.tail, graph.node_count)
+    chosen = np.zeros(len(costs), dtype=bool)
+    in_forest: set[int] = set()
+    terminals = np.flatnonzero(np.isfinite(graph.need_c))
+    for supply_c in np.unique(graph.supply_c[np.isfinite(graph.supply_c)])[::-1]:
+        cooler_c = graph.supply_c[graph.supply_c < supply_c].max(initial=-np.inf)
+        need_c = graph.need_c[terminals]
+        waiting = set(terminals[(cooler_c <= need_c) & (need_c < supply_c)].tolist()) - in_forest
+        roots = in_forest | set(np.flatnonzero(graph.supply_c >= supply_c).tolist())
+        distance, via = dict.fromkeys(roots, 0.0), dict[int, int]()
+        queue = [(0.0, node) for node in sorted(roots)]
+        while queue and waiting:
+            reach, node = heapq.heappop(queue)
+            if reach > distance[node]:
+                continue
+            if node in waiting:
+                waiting.remove(node)
+                while node not in roots:
+                    roots.add(node)
+                    in_forest.add(node)
+                    distance[node], chosen[via[node]] = 0.0, True
+                    heapq.heappush(queue, (0.0, node))
+                    node = tail[via[node]]
+                in_forest.add(node)
+                if reach > 0:
+                    continue
+            for arc in leaving[node]:
+                if reach + costs[arc] < distance.get(head[arc], math.inf):
+                    distance[head[arc]], via[head[arc]] = reach + costs[arc], arc
+                    heapq.heappush(queue, (reach + costs[arc], head[arc]))
+    return chosen
+
+
+def distances(tail: Index, head: Index, cost: Array, sources: Mask) -> Array:
+    """Return each node's distance from the nearest source."""
+    cheapest_first = np.argsort(cost, kind="stable")
+    _, first = np.unique((tail * len(sources) + head)[cheapest_first], return_index=True)
+    arcs = cheapest_first[first]  # scipy would add parallel arcs up
+    matrix = sparse.csr_array((cost[arcs], (tail[arcs], head[arcs])), shape=(len(sources),) * 2)
+    return csgraph.dijkstra(matrix, indices=np.flatnonzero(sources), min_only=True)
+
+
+def within_reach(graph: Graph, reduced_cost: Array, slack: float) -> Mask:
+    """Return the arcs on a path from a plant to a terminal whose reduced cost is within the slack of the bound."""
+    arcs = graph.arcs
+    before = distances(arcs.tail, arcs.head, reduced_cost, np.isfinite(graph.supply_c))
+    after = distances(arcs.head, arcs.tail, reduced_cost, np.isfinite(graph.need_c))
+    return before[arcs.tail] + reduced_cost + after[arcs.head] <= slack
