@@ -1,0 +1,121 @@
+"""The least that the pipes and their friction cost, for the flows that must pass. docs/bound.md derives it."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dhngis.optimizers.bounds.core import Core
+from dhngis.optimizers.bounds.cuts import distance_cuts, steiner_shares
+from dhngis.optimizers.bounds.paths import path_shares
+from dhngis.physics import derived, equations
+from dhngis.physics.problem import Array, Index, Mask, Problem
+from dhngis.progress import Progress
+
+_BORE_STEPS = 200
+_FLOW_STEPS = 300
+_LIMIT_SLACK = 1.005
+"""A limit counts as kept to within a tolerance; this is wider than the simulator's."""
+_KINDS = 5
+"""Straight lines that stand for the cost of a metre in the tighter bound."""
+
+
+class PipeTable(NamedTuple):
+    """Each size, at its best, for flows that rise from 0. A flow between two rows counts as the lower."""
+
+    flow_kg_s: Array
+    price_eur_m: Array
+    conductance_w_m_k: Array
+    friction_eur_m: Array
+    """By flow and size, as is ``allowed``."""
+    allowed: Mask
+
+    def row(self, flow_kg_s: Array) -> Index:
+        return np.searchsorted(self.flow_kg_s, flow_kg_s, side="right") - 1
+
+
+def pipe_table(problem: Problem, least_kg_s: float, most_kg_s: float) -> PipeTable:
+    """Tabulate new pipes. Continuous bores go in steps, each as cheap as its narrow end and as wide as its other."""
+    narrow_m = wide_m = problem.catalogue.diameter_m
+    if not len(narrow_m):
+        bores_m = np.geomspace(problem.pipe.min_diameter_m, problem.pipe.max_diameter_m, _BORE_STEPS + 1)
+        narrow_m, wide_m = bores_m[:-1], bores_m[1:]
+    flow_kg_s = np.append(0.0, np.geomspace(max(least_kg_s / 8, most_kg_s * 1e-6), most_kg_s, _FLOW_STEPS))[:, None]
+    gradient_pa_m = equations.gradient_pa_m(flow_kg_s, wide_m, problem.pipe, problem.water)
+    velocity_m_s = equations.velocity_m_s(flow_kg_s, wide_m, problem.water)
+    return PipeTable(
+        flow_kg_s=flow_kg_s.ravel(),
+        price_eur_m=problem.prices.capital_factor * derived.trench_eur_m(problem, narrow_m),
+        conductance_w_m_k=derived.conductance_w_m_k(problem, narrow_m),
+        friction_eur_m=derived.pump_eur_w(problem)[0] * 2 * gradient_pa_m * flow_kg_s / problem.water.density_kg_m3,
+        allowed=(gradient_pa_m <= _LIMIT_SLACK * problem.limits.gradient_pa_m)
+        & (velocity_m_s <= _LIMIT_SLACK * problem.limits.velocity_m_s),
+    )
+
+
+def branch_cost_eur(
+    problem: Problem, core: Core, table: PipeTable, flow_kg_s: Array, full_kg_s: Array, loss_eur_k_w: float
+) -> float:
+    """Return a bound on the new pipes of the dead ends, and on what they lose beyond the best insulated size."""
+    routes = problem.routes
+    behind_kg_s = sizing_kg_s = core.gather(flow_kg_s)[1]
+    if problem.simultaneity:
+        at_once = equations.simultaneous_share(core.gather(np.ones_like(flow_kg_s))[1])
+        sizing_kg_s = np.maximum(at_once * core.gather(full_kg_s)[1], core.gather(full_kg_s, np.maximum)[1])
+    new = (behind_kg_s > 0) & (routes.existing_diameter_m[core.branch_route] == 0)
+    route = core.branch_route[new]
+    cost_eur_m = (
+        np.outer(routes.cost_factor[route], table.price_eur_m)
+        + loss_eur_k_w * (table.conductance_w_m_k - table.conductance_w_m_k.min())
+        + table.friction_eur_m[table.row(behind_kg_s[new])]
+    )
+    allowed = table.allowed[table.row(np.maximum(sizing_kg_s, behind_kg_s)[new])]
+    idle = core.branch_route[~new & routes.required[core.branch_route]]
+    idle_eur = table.price_eur_m.min() * routes.cost_factor[idle] @ routes.length_m[idle]
+    return float(np.where(allowed, cost_eur_m, np.inf).min(axis=1) @ routes.length_m[route] + idle_eur)
+
+
+def core_cost_eur(
+    problem: Problem, core: Core, table: PipeTable, flow_kg_s: Array, *, tries: int, tighten: Progress | None
+) -> float:
+    """Return a bound on all other pipes: the cheapest size along the shortest network, and more where flows gather."""
+    routes = problem.routes
+    demand_kg_s = core.gather(flow_kg_s)[0]
+    base_eur_m = table.price_eur_m.min()
+    extra_eur_m = np.where(table.allowed, table.price_eur_m + table.friction_eur_m, np.inf).min(axis=1) - base_eur_m
+    priced_m = routes.cost_factor * routes.length_m
+    required_m = priced_m[np.setdiff1d(np.flatnonzero(routes.required), core.branch_route)].sum()
+    chosen_m = np.where(routes.required, 0.0, priced_m)
+    carrying_m = np.minimum(priced_m, routes.length_m)
+
+    # A trickle adds nothing to the base price, so part of that price is lent to make splitting a flow never pay.
+    network_m = required_m + steiner_shares(core.arcs, chosen_m, demand_kg_s, tries).sum()
+    thickness_m, beyond_kg_s = distance_cuts(core.arcs, carrying_m, demand_kg_s)
+    lent_eur_m = base_eur_m * np.append(0.0, np.geomspace(1e-3, 1, 30))
+    next_kg_s = np.append(table.flow_kg_s[1:], max(table.flow_kg_s[-1], beyond_kg_s.max(initial=0.0)))
+    rate = np.minimum.accumulate((extra_eur_m + lent_eur_m[:, None]) / next_kg_s, axis=1)
+    carried = np.bincount(table.row(beyond_kg_s), thickness_m * beyond_kg_s, minlength=len(next_kg_s))
+    bound_eur = float(((base_eur_m - lent_eur_m) * network_m + rate @ carried).max())
+    if tighten is None:
+        return bound_eur
+
+    offset_eur_m, slope = _lines_below(table.flow_kg_s, extra_eur_m, next_kg_s[-1])
+    lent = max(0.0, -offset_eur_m.min())
+    if lent > base_eur_m:
+        return bound_eur
+    fixed_eur = (base_eur_m - lent) * chosen_m[:, None] + np.outer(carrying_m, offset_eur_m + lent)
+    shares_eur = path_shares(core.arcs, fixed_eur, np.outer(carrying_m, slope), demand_kg_s, tighten)
+    return max(bound_eur, float((base_eur_m - lent) * required_m + shares_eur.sum()))
+
+
+def _lines_below(flow_kg_s: Array, cost_eur_m: Array, most_kg_s: float) -> tuple[Array, Array]:
+    """Return the offsets and slopes of a few lines, of which at every flow one lies below the rising cost."""
+    cost_eur_m = np.minimum(cost_eur_m, cost_eur_m[np.isfinite(cost_eur_m)].max())
+    next_kg_s = np.append(flow_kg_s[1:], most_kg_s)
+    corners = np.append(0, np.linspace(len(flow_kg_s) // 2, len(flow_kg_s) - 1, _KINDS).astype(int))
+    lines = []
+    for low, high in pairwise(corners):
+        slope = (cost_eur_m[high] - cost_eur_m[low]) / (flow_kg_s[high] - flow_kg_s[low])
+        lines.append(((cost_eur_m - slope * next_kg_s)[low : high + 1].min(), slope))
+    offset, slope = np.array(lines).T
+    return offset, slope
