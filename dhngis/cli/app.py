@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dhngis import __version__
-from dhngis.cli import planning, presenting
+from dhngis.cli import planning, presenting, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -30,6 +30,6 @@ def _dhngis(
 
 for command in (
     *(planning.plan, planning.prepare, planning.optimize, planning.simulate),
-    *(presenting.report, presenting.export, presenting.compare, planning.demo),
+    *(presenting.report, presenting.export, presenting.compare, sweeping.sweep, planning.demo),
 ):
     app.command()(command)

@@ -30,10 +30,10 @@ def print_design(design: Design, files: Sequence[Path], *, as_json: bool) -> Non
     _print_pairs(key_figures(design.summary))
     left_out = design.consumers.loc[~design.consumers["connected"].astype(bool), "reason"].value_counts()
     reasons = [f"{count_of(int(count), 'building')}: {reason}" for reason, count in left_out.items()]
-    _print_list("Not connected", reasons, _MOST_KINDS, 'see "reason" in the layer "consumers"')
+    print_list("Not connected", reasons, _MOST_KINDS, 'see "reason" in the layer "consumers"')
     _print_problems(design.problems)
     limits = design.problems.loc[design.problems["severity"] == "limit", "message"]
-    _print_list("Limits broken", list(limits), _MOST_LIMITS, 'see the layer "problems"', colour="red")
+    print_list("Limits broken", list(limits), _MOST_LIMITS, 'see the layer "problems"', colour="red")
     print_written(files)
 
 
@@ -98,10 +98,11 @@ def _print_problems(problems: pd.DataFrame) -> None:
         if len(counts):
             kinds = (f"{kind} ({count:,})" for kind, count in counts.items())
             lines.append(f"{severity}: {name_some(kinds, most=_MOST_KINDS)}")
-    _print_list('In the layer "problems"', lines, len(lines), "")
+    print_list('In the layer "problems"', lines, len(lines), "")
 
 
-def _print_list(title: str, lines: Sequence[str], most: int, rest: str, colour: str | None = None) -> None:
+def print_list(title: str, lines: Sequence[str], most: int, rest: str, colour: str | None = None) -> None:
+    """Print the first lines under a title, and where the rest are. With no lines, print nothing."""
     if lines:
         typer.secho(f"\n{title}", fg=colour, bold=True)
         for line in lines[:most]:

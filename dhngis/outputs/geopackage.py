@@ -20,11 +20,12 @@ from dhngis.network.schema import CANDIDATE_LAYERS, DESIGN_LAYERS, FORMAT, Colum
 from dhngis.outputs.safe_write import check_writable, replacing
 from dhngis.outputs.styles import layer_styles
 
-_OUR_TABLES = {*DESIGN_LAYERS, "summary"}
+_OUR_TABLES = {*DESIGN_LAYERS, "summary", "route_frequency"}
 _STYLE_NAME = "dhngis"
 _GEOMETRY_TYPES = {
     "routes": "LineString",
     "pipes": "LineString",
+    "route_frequency": "LineString",
     "consumers": "Point",
     "producers": "Point",
     "nodes": "Point",
@@ -91,7 +92,7 @@ def check_geopackage(path: str | os.PathLike[str], *, overwrite: bool = False) -
         raise InputError(_held_open(path, "QGIS"))
     if summary.get("format", "").isdecimal() and int(summary["format"]) > FORMAT:
         raise InputError(f"{path} is of the newer format {summary['format']}. Choose another name, or use --overwrite.")
-    ours = "format" in summary or {"routes", "consumers", "producers"} <= names
+    ours = "format" in summary or "route_frequency" in names or {"routes", "consumers", "producers"} <= names
     if not ours and (clashes := sorted(names & _OUR_TABLES)):
         raise InputError(
             f"{path} was not written by dhngis, and would lose {name_some(clashes)}. "

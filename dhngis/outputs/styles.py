@@ -18,6 +18,15 @@ _SEVERITY_COLOUR = (
 )
 _SYMBOL_LAYERS = {"marker": "SimpleMarker", "line": "SimpleLine", "fill": "SimpleFill"}
 
+FREQUENCY_CLASSES = (
+    (1.0, "In all scenarios", "#25174f", 0.9),
+    (0.75, "In 75 % or more", "#8f2263", 0.65),
+    (0.5, "In 50 to 75 %", "#dc4f38", 0.5),
+    (0.25, "In 25 to 50 %", "#f2a541", 0.4),
+    (0.0, "In under 25 %", "#b9c2cc", 0.3),
+)
+"""The least share of scenarios that build a route, and the label, colour and width in mm of its class."""
+
 _Rule = tuple[str, str, Element]
 """A label, a filter and a symbol."""
 
@@ -48,6 +57,24 @@ def layer_styles(layers: Candidates) -> dict[str, str]:
         "consumers": _qml(_rules([("Connected", '"connected"', building), ("Not connected", "ELSE", left_out)])),
         "producers": _qml(_rules([("Plant", '"flow_kg_s" > 0', plant), ("Unused plant", "ELSE", unused)])),
     }
+
+
+def frequency_style() -> str:
+    """Return the style of a sweep's routes: darker and wider, the more scenarios build them."""
+    lines = [
+        (label, f'"share" >= {least}' + (f' AND "share" < {below}' if below else ""), colour, width_mm)
+        for (least, label, colour, width_mm), below in zip(
+            FREQUENCY_CLASSES, (None, *(row[0] for row in FREQUENCY_CLASSES)), strict=False
+        )
+    ]
+    return _qml(
+        _rules(
+            [
+                (label, condition, _symbol("line", line_color=colour, line_width=width_mm, capstyle="round"))
+                for label, condition, colour, width_mm in lines
+            ]
+        )
+    )
 
 
 def _pipes(pipes: pd.DataFrame) -> Element:

@@ -17,7 +17,7 @@ _PACKAGE = Path(__file__).parents[1]
 def run_demo(folder: Path, progress: Progress, *, overwrite: bool = False) -> tuple[Design, list[Path]]:
     """Write the design, its map and its report, and leave the inputs beside them as a study to start from."""
     # A wheel carries the samples inside the package; a checkout has them beside it.
-    samples = _PACKAGE / "data" if (_PACKAGE / "data" / "suburb.toml").exists() else _PACKAGE.parent / "data"
+    samples = _PACKAGE / "samples" if (_PACKAGE / "samples").is_dir() else _PACKAGE.parent / "data"
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the demo.")
     study = read_study(samples / "suburb.toml")
