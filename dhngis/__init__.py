@@ -25,6 +25,7 @@ _HOMES = {
     "simulate": "study.steps",
     "read_candidates": "study.steps",
     "read_design": "study.steps",
+    "sweep": "study.sweep",
 }
 __all__ = sorted(_HOMES)
 
