@@ -14,7 +14,7 @@ class Summary:
     preset: str
     method: str
     """A method's name, or "simulate" for pipes that were given."""
-    status: Literal["optimal", "converged", "time_limit"]
+    status: Literal["optimal", "converged", "time_limit", "unknown"]
     stage: str | None = None
     """The stage of the method that gave the design."""
     seconds: float | None = None

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from dhngis.physics import equations
+from dhngis.physics import equations, graph
 from dhngis.physics.problem import Array, Index, Mask, Problem
 from dhngis.physics.state import Loads
+from dhngis.physics.transport import max_by
 
+HEATING_MARGIN_K = 0.01
+"""A plant must exceed what a consumer needs by this much: at the need itself the flow would be endless."""
 _BORE_TOLERANCE_M = 5e-5
 _LEAST_LOAD_SHARE = 1e-4
 """Of the peak. It keeps the flow of an idle consumer defined."""
@@ -96,3 +99,13 @@ def least_inlet_c(problem: Problem) -> Array:
     consumers = problem.consumers
     mean_k = equations.needed_mean_excess_k(consumers.load_w[0], consumers.radiator_xi, consumers.radiator_n)
     return np.maximum(problem.room_c + mean_k, np.maximum(consumers.min_supply_c, consumers.min_return_c))
+
+
+def hottest_in_reach_c(problem: Problem) -> Array:
+    """Return the hottest supply that any chain of routes could bring each consumer; minus infinity if none can."""
+    routes, count = problem.routes, problem.node_count
+    service = routes.leaf_node >= 0
+    part = graph.parts(problem, ~service)
+    by_node_c = max_by(part[problem.plants.node], problem.plants.supply_c, count)[part]
+    tap = (routes.start + routes.end - routes.leaf_node)[service]
+    return np.maximum(by_node_c, max_by(routes.leaf_node[service], by_node_c[tap], count))[problem.consumers.node]

@@ -2,12 +2,14 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
@@ -41,3 +43,23 @@ def kernel(function: _Function) -> _Function:
 def equation(function: _Function) -> _Function:
     """Leave a function as it is for numbers and arrays, and let kernels call it too."""
     return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._announce, self._depth = announce, 0
+
+    def on_start(self, _: event.Event) -> None:
+        if self._depth == 0:
+            self._announce()
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call ``announce`` whenever a kernel is not in the cache and has to be compiled."""
+    with event.install_listener("numba:compile", _CompileListener(announce)):
+        yield

@@ -83,6 +83,8 @@ class Routes(NamedTuple):
     """0 where there is no pipe yet."""
     required: Mask
     """True for existing pipes too."""
+    leaf_node: Index
+    """The building that a service route ends in, else -1. No main may run through it: it takes one route only."""
 
 
 class Consumers(NamedTuple):

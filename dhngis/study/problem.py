@@ -36,22 +36,27 @@ def build_problem(candidates: Candidates, settings: Settings) -> Problem:
     def node_index(numbers: pd.Series) -> Index:
         return nodes.get_indexer(numbers).astype(np.int64)
 
+    start, end = node_index(routes["from_node"]), node_index(routes["to_node"])
+    consumer_node, plant_node = node_index(candidates.consumers["node"]), node_index(plants["node"])
+    service = routes["kind"].isin(["service"]).to_numpy(bool) if "kind" in routes else np.zeros(len(routes), bool)
+    buildings = np.setdiff1d(consumer_node, np.concatenate([plant_node, start[~service], end[~service]]))
     existing_m = numbers_of(routes, "existing_diameter_m", 0.0)
     elevation_m = numbers_of(candidates.nodes, "elevation_m", math.nan)
     known = np.isfinite(elevation_m)
     pipe, catalogue = _pipe_model(settings.pipes)
     return Problem(
         routes=Routes(
-            start=node_index(routes["from_node"]),
-            end=node_index(routes["to_node"]),
+            start=start,
+            end=end,
             length_m=numbers_of(routes, "length_m", math.nan),
             cost_factor=np.where(existing_m > 0, 0.0, numbers_of(routes, "cost_factor", 1.0)),
             existing_diameter_m=existing_m,
             required=(existing_m > 0) | _flags_of(routes, "required", False),
+            leaf_node=_leaf_nodes(start, end, buildings),
         ),
-        consumers=_consumers(candidates.consumers, node_index(candidates.consumers["node"]), settings),
+        consumers=_consumers(candidates.consumers, consumer_node, settings),
         plants=Plants(
-            node=node_index(plants["node"]),
+            node=plant_node,
             supply_c=numbers_of(plants, "supply_c", settings.plant.supply_c),
             capacity_eur_kw=numbers_of(plants, "capacity_eur_kw", settings.plant.capacity_eur_kw),
             heat_eur_kwh=numbers_of(plants, "heat_eur_kwh", settings.plant.heat_eur_kwh),
@@ -88,6 +93,13 @@ def numbers_of(layer: pd.DataFrame, column: str, default: float | Array) -> Arra
 
 def _flags_of(layer: pd.DataFrame, column: str, default: bool) -> Mask:
     return numbers_of(layer, column, float(default)) != 0
+
+
+def _leaf_nodes(start: Index, end: Index, buildings: Index) -> Index:
+    # A service route between two buildings was drawn so that one feeds the other.
+    chained = np.isin(start, buildings) & np.isin(end, buildings)
+    leaves = np.setdiff1d(buildings, np.concatenate([start[chained], end[chained]]))
+    return np.where(np.isin(end, leaves), end, np.where(np.isin(start, leaves), start, -1))
 
 
 def _consumers(layer: pd.DataFrame, node: Index, settings: Settings) -> Consumers:

@@ -1,0 +1,184 @@
+"""Diameters for trees that have one plant each.
+
+Each round holds flows and temperatures fixed, solves for all diameters and the pump head together, and simulates
+again. Catalogue sizes are the options as they are. Continuous ones come from a ladder that closes in on the optimum.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from dhngis.optimizers.sizing.bores import least_bore_m
+from dhngis.optimizers.sizing.fronts import build_fronts, choose_options
+from dhngis.physics import derived, equations, graph
+from dhngis.physics.pressure import path_sums
+from dhngis.physics.problem import Array, Layout, Mask, Problem
+from dhngis.physics.simulate import simulate
+from dhngis.physics.state import Simulation
+from dhngis.physics.transport import max_by, sum_by
+
+_LADDER_STEPS = (0.08, 0.04, 0.02, 0.01, 0.005, 0.002, 0.001)
+_REPAIR_ROUNDS = 6
+_FEW_PIPES = 10
+"""Up to this many, catalogue sizes are also varied under the simulator itself."""
+
+
+def rank(simulation: Simulation) -> tuple[float, float]:
+    """Return a key by which the design that keeps the limits, and then the cheaper one, comes first."""
+    excess = sum(
+        1.0 if b.limit in {"unreached", "temperature"} else b.value / b.allowed - 1 for b in simulation.breaches
+    )
+    return excess, simulation.objective_eur
+
+
+def size_forest(problem: Problem, built: Mask, connected: Mask, running: Mask) -> Simulation:
+    """Return the cheapest diameters for a forest in which each tree with consumers has one running plant."""
+    routes, listed = problem.routes, len(problem.catalogue.dn) > 0
+    shares = np.tile(running.astype(float), (len(problem.periods.hours), 1))
+    first_m = np.where(routes.existing_diameter_m > 0, routes.existing_diameter_m, problem.pipe.min_diameter_m * built)
+    best = last = simulate(problem, Layout(diameter_m=first_m, connected=connected, shares=shares))
+    forest = graph.span(problem, first_m * (last.sizing_flow_kg_s > 0) > 0, problem.plants.node[running])
+    if (forest.parent < 0).all():
+        return best
+
+    steps = [None] * 3 if listed else [None, *_LADDER_STEPS]
+    flow_kg_s, rating_pa = last.sizing_flow_kg_s, problem.limits.pressure_pa
+    for index, step in enumerate(steps + steps[-1:] * _REPAIR_ROUNDS):
+        repairing = index >= len(steps)
+        if repairing and not last.breaches:
+            break
+        # New bores change the losses, and so the flows. Repairs only ever tighten, so that they cannot go in circles.
+        flow_kg_s = np.maximum(flow_kg_s, last.sizing_flow_kg_s * (1 + 1e-4)) if repairing else last.sizing_flow_kg_s
+        rating_pa -= repairing * max(last.max_pressure_pa - problem.limits.pressure_pa, 0.0) * 1.5
+        diameter_m = _resize(problem, forest, last, flow_kg_s, rating_pa, step)
+        if np.array_equal(diameter_m, last.layout.diameter_m):
+            if repairing or (listed and not last.breaches):
+                break
+            continue
+        last = simulate(problem, Layout(diameter_m=diameter_m, connected=connected, shares=shares), last)
+        best = min(best, last, key=rank)
+    return _polish(problem, best, connected) if listed else best
+
+
+def _resize(
+    problem: Problem, forest: graph.Forest, last: Simulation, flow_kg_s: Array, rating_pa: float, step: float | None
+) -> Array:
+    piped = forest.parent >= 0
+    route = np.where(piped, forest.route, forest.route.max())  # a root borrows a route; its options are never read
+    length_m, flow = problem.routes.length_m[route, None], flow_kg_s[route, None]
+    bore_m, allowed = _options_m(problem, route, flow, last.layout.diameter_m[route, None], step)
+    loss_eur_w_k, head_eur_pa = _marginal_prices(problem, forest, last, route, flow_kg_s)
+    trench_eur_m = problem.routes.cost_factor[route, None] * derived.trench_eur_m(problem, bore_m)
+    loss_eur_m = loss_eur_w_k[:, None] * derived.conductance_w_m_k(problem, bore_m)
+    option_eur = np.where(allowed, length_m * (problem.prices.capital_factor * trench_eur_m + loss_eur_m), np.inf)
+    option_pa = length_m * equations.gradient_pa_m(flow, bore_m, problem.pipe, problem.water)
+
+    width = int(np.clip(200_000 // len(route), 48, 1024))
+    fronts = build_fronts(forest.parent, option_eur, option_pa, width)
+    roots, rows = np.flatnonzero(~piped), np.arange(len(route))
+    total_eur = fronts.cost_eur[roots] + 2 * head_eur_pa[roots, None] * fronts.drop_pa[roots]
+    total_eur[np.arange(width) >= fronts.size[roots, None]] = np.inf
+
+    # Bisect for the most friction that the pipe rating allows, starting from the most that pays.
+    fits, beyond = np.zeros(len(roots), int), total_eur.argmin(axis=1) + 1
+    trial, allowed_pa = beyond - 1, np.zeros(len(route))
+    while (beyond - fits > 1).any():
+        allowed_pa[roots] = fronts.drop_pa[roots, trial]
+        chosen = choose_options(forest.parent, option_eur, option_pa, fronts, allowed_pa)
+        holds = _highest_pa(problem, forest, last, piped * option_pa[rows, chosen])[roots] <= rating_pa
+        fits, beyond = np.where(holds, trial, fits), np.where(holds, beyond, np.maximum(trial, fits + 1))
+        trial = (fits + beyond) // 2
+    total_eur[np.arange(width) > fits[:, None]] = np.inf
+    allowed_pa[roots] = fronts.drop_pa[roots, total_eur.argmin(axis=1)]
+    chosen = choose_options(forest.parent, option_eur, option_pa, fronts, allowed_pa)
+    diameter_m = last.layout.diameter_m.copy()
+    diameter_m[route[piped]] = bore_m[rows, chosen][piped]
+    return diameter_m
+
+
+def _options_m(
+    problem: Problem, route: np.ndarray, flow_kg_s: Array, last_m: Array, step: float | None
+) -> tuple[Array, Mask]:
+    """Return the bores to choose from, a row for each route, and which of them keep the limits."""
+    largest_m = problem.pipe.max_diameter_m
+    least_m = np.minimum(least_bore_m(problem, flow_kg_s), largest_m)
+    if len(problem.catalogue.dn):
+        bore_m = np.tile(problem.catalogue.diameter_m, (len(route), 1))
+    elif step is None:
+        bore_m = least_m * (largest_m / least_m) ** np.linspace(0, 1, 28)
+    else:
+        bore_m = np.clip(last_m * np.exp(step * np.arange(-3, 4)), least_m, largest_m)
+    allowed = bore_m >= least_m * (1 - 1e-12)
+    existing_m = problem.routes.existing_diameter_m[route, None]
+    only_first = np.arange(bore_m.shape[1]) == 0
+    return np.where(existing_m > 0, existing_m, bore_m), np.where(existing_m > 0, only_first, allowed)
+
+
+def _marginal_prices(
+    problem: Problem, forest: graph.Forest, last: Simulation, route: np.ndarray, flow_kg_s: Array
+) -> tuple[Array, Array]:
+    """Return, by position, the cost of a W/K more of loss and, at the roots, of a pascal more of sizing head."""
+    count, piped = len(route), forest.parent >= 0
+    feeding = np.flatnonzero(last.states[0].flows.plant_kg_s > 0)
+    root = forest.positions(problem.node_count)[problem.plants.node[feeding]]
+    price_eur_w = derived.heat_eur_w(problem)
+    price_eur_w[np.argmax([s.plant_heat_w for s in last.states], axis=0)[feeding], feeding] += derived.capacity_eur_w(
+        problem
+    )[feeding]
+    gradient_pa_m = equations.gradient_pa_m(
+        flow_kg_s[route], last.layout.diameter_m[route], problem.pipe, problem.water
+    )
+    sizing_pa = max_by(
+        forest.root, path_sums(forest.parent, piped * gradient_pa_m * problem.routes.length_m[route]), count
+    )
+    loss_eur_w_k, head_eur_pa = np.zeros(count), np.zeros(count)
+    for period, state in enumerate(last.states):
+        excess_k = np.nan_to_num(state.supply_c + state.return_c - 2 * problem.periods.ground_c[period])[forest.node]
+        along_k = (excess_k + excess_k[forest.parent]) / 2
+        loss_eur_w_k += along_k * sum_by(root, price_eur_w[period, feeding], count)[forest.root]
+        friction_pa = (state.pump_head_pa[feeding] - problem.limits.consumer_pressure_pa) / 2
+        volume_m3_s = state.flows.plant_kg_s[feeding] / problem.water.density_kg_m3
+        follows = friction_pa / np.maximum(sizing_pa[root], 1e-9)
+        head_eur_pa[root] += derived.pump_eur_w(problem)[period] * volume_m3_s * follows
+    return loss_eur_w_k, head_eur_pa
+
+
+def _highest_pa(problem: Problem, forest: graph.Forest, last: Simulation, drop_pa: Array) -> Array:
+    """Return, at the roots, the highest gauge pressure that these friction losses would give."""
+    count, limits = len(drop_pa), problem.limits
+    lost_pa = path_sums(forest.parent, drop_pa)
+    head_pa = 2 * max_by(forest.root, lost_pa, count)[forest.root] + limits.consumer_pressure_pa
+    column_pa = problem.water.density_kg_m3 * equations.GRAVITY_M_S2 * problem.elevation_m[forest.node]
+    supply_pa, return_pa = head_pa - lost_pa - column_pa, lost_pa - column_pa
+    boiling_pa = equations.boiling_gauge_pa(np.nan_to_num(last.states[0].supply_c[forest.node]))
+    static_pa = limits.boiling_margin_pa + max_by(forest.root, np.maximum(boiling_pa - supply_pa, -return_pa), count)
+    return static_pa + max_by(forest.root, supply_pa, count)
+
+
+def _polish(problem: Problem, best: Simulation, connected: Mask) -> Simulation:
+    """Catch what fixed flows and one head for all periods miss, where there are few enough pipes to try."""
+    free = np.flatnonzero((best.layout.diameter_m > 0) & (problem.routes.existing_diameter_m == 0))
+    while len(free) <= _FEW_PIPES:
+        layout = replace(best.layout, connected=connected)
+        trials = (simulate(problem, replace(layout, diameter_m=m), best) for m in _nearby_m(problem, best, free))
+        better = min([best, *trials], key=rank)
+        if better is best:
+            break
+        best = better
+    return best
+
+
+def _nearby_m(problem: Problem, best: Simulation, free: np.ndarray) -> Iterator[Array]:
+    """Yield the diameters in which one pipe is a size up or down, or one is up and another down."""
+    bores_m = problem.catalogue.diameter_m
+    row = derived.catalogue_row(problem, best.layout.diameter_m)
+    least_m = least_bore_m(problem, best.sizing_flow_kg_s * 0.98)
+    singles = [((route,), (move,)) for route, move in product(free, (-1, 1))]
+    for routes, moves in [*singles, *product(combinations(free, 2), [(-1, 1), (1, -1)])]:
+        rows = row[list(routes)] + moves
+        if rows.min() >= 0 and rows.max() < len(bores_m) and (bores_m[rows] >= least_m[list(routes)]).all():
+            diameter_m = best.layout.diameter_m.copy()
+            diameter_m[list(routes)] = bores_m[rows]
+            yield diameter_m

@@ -1,0 +1,118 @@
+"""Broken limits in words: which limit, where, and what would help."""
+
+import numpy as np
+import shapely
+
+from dhngis.errors import count_of, name_some
+from dhngis.network import Candidates
+from dhngis.network.schema import Finding
+from dhngis.physics import derived, equations
+from dhngis.physics.problem import Mask, Problem
+from dhngis.physics.state import Breach, Simulation
+
+_LAYER_OF = {
+    "velocity": "routes",
+    "gradient": "routes",
+    "pressure": "nodes",
+    "capacity": "producers",
+    "temperature": "consumers",
+    "unreached": "consumers",
+}
+
+
+def explain_unservable(problem: Problem, servable: Mask) -> str | None:
+    """Return why no design can exist, where reach and temperature alone show it."""
+    offered_c, needed_c = derived.hottest_in_reach_c(problem), derived.least_inlet_c(problem)
+    if not np.isfinite(offered_c).any():
+        return (
+            f"No route joins a plant ({name_some(problem.names.plants)}) to any building. "
+            "Move the plant nearer to the buildings' streets, or draw a route to it."
+        )
+    cold = np.flatnonzero(np.isfinite(offered_c) & ~servable & ~problem.consumers.optional)
+    if not len(cold):
+        return None
+    supply_c = offered_c[cold].max()
+    plant = problem.names.plants[int(np.argmax(problem.plants.supply_c == supply_c))]
+    one = len(cold) == 1
+    return (
+        f"{count_of(len(cold), 'building')} {'needs' if one else 'need'} water above {needed_c[cold].min():.1f} °C, "
+        f'but the hottest plant that reaches {"it" if one else "them"}, "{plant}", supplies {supply_c:g} °C '
+        f"({name_some(problem.names.consumers[c] for c in cold)}).\n"
+        "Raise its supply_c, give these buildings radiators for cooler water, or mark them optional."
+    )
+
+
+def explain_breaches(layers: Candidates, problem: Problem, simulation: Simulation) -> str:
+    """Return the worst breach of each limit, with its place and a remedy."""
+    stopped = simulation.layout.status == "time_limit"
+    lines = [
+        "The search was stopped before it found a design that meets the limits; give it more time. So far:"
+        if stopped
+        else "No design was found that meets the limits. In the nearest one:"
+    ]
+    for limit in dict.fromkeys(breach.limit for breach in simulation.breaches):
+        breaches = [breach for breach in simulation.breaches if breach.limit == limit]
+        worst = max(breaches, key=lambda breach: abs(breach.value - breach.allowed))
+        spots = getattr(layers, _LAYER_OF[limit]).geometry.iloc[[worst.index]].representative_point().to_crs(4326)
+        others = f", and so in {count_of(len(breaches) - 1, 'more place')}" if len(breaches) > 1 else ""
+        place = f"at {spots.iloc[0].x:.5f},{spots.iloc[0].y:.5f}{others}"
+        lines.append(f"{_describe(problem, worst)} ({place}). {_remedy(problem, simulation, worst)}")
+    return "\n".join(lines)
+
+
+def breach_findings(layers: Candidates, problem: Problem, simulation: Simulation) -> list[Finding]:
+    """Return a row of `problems` for each breach."""
+    geometries = {name: np.asarray(getattr(layers, name).geometry) for name in set(_LAYER_OF.values())}
+    return [
+        Finding(
+            "limit",
+            breach.limit,
+            _feature(problem, breach),
+            f"{_describe(problem, breach)}.",
+            shapely.point_on_surface(geometries[_LAYER_OF[breach.limit]][breach.index]),
+        )
+        for breach in simulation.breaches
+    ]
+
+
+def _feature(problem: Problem, breach: Breach) -> str:
+    layer = _LAYER_OF[breach.limit]
+    return str(getattr(problem.names, "plants" if layer == "producers" else layer)[breach.index])
+
+
+def _describe(problem: Problem, breach: Breach) -> str:
+    name, (limit, _, value, allowed) = _feature(problem, breach), breach
+    match limit:
+        case "velocity":
+            return f"Water runs at {value:.2f} m/s on route {name}, above the limit of {allowed:g} m/s"
+        case "gradient":
+            return f"Route {name} loses {value:,.0f} Pa/m, above the limit of {allowed:g} Pa/m"
+        case "pressure":
+            return f"Pressure reaches {value / 1e5:.1f} bar at node {name}, above the rating of {allowed / 1e5:g} bar"
+        case "capacity":
+            return f'Plant "{name}" must give {value / 1e3:,.0f} kW, above its capacity of {allowed / 1e3:,.0f} kW'
+        case "temperature":
+            return f"Building {name} needs water above {allowed:.1f} °C, and its network gives {value:g} °C"
+        case "unreached":
+            return f"No pipe joins building {name} to a plant"
+
+
+def _remedy(problem: Problem, simulation: Simulation, breach: Breach) -> str:
+    fewer = "add a plant nearer to the load, plan a smaller --area, or mark buildings optional"
+    match breach.limit:
+        case "velocity" | "gradient":
+            setting = "limits.velocity_m_s" if breach.limit == "velocity" else "limits.gradient_pa_m"
+            if problem.routes.existing_diameter_m[breach.index] > 0:
+                return f"That pipe exists: empty its existing_diameter_m to replace it, raise {setting}, {fewer}."
+            return f"No larger pipe is on offer: add one to the catalogue, raise {setting} or the supply_c, {fewer}."
+        case "pressure":
+            span_m = np.ptp(problem.elevation_m[simulation.network == simulation.network[breach.index]])
+            column_bar = span_m * problem.water.density_kg_m3 * equations.GRAVITY_M_S2 / 1e5
+            terrain = f"The network's {span_m:.0f} m of height take {column_bar:.1f} bar. " if span_m >= 5 else ""
+            return f"{terrain}Raise limits.pressure_pa, {fewer}."
+        case "capacity":
+            return f"Raise its capacity_kw, {fewer}."
+        case "temperature":
+            return "Raise the plant's supply_c, or mark the building optional."
+        case "unreached":
+            return "Draw a route to it, or mark it optional."

@@ -1,0 +1,143 @@
+"""From checked candidates to a design, by a method or from pipes that are given."""
+
+import time
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+
+from dhngis.errors import InfeasibleError, InputError, count_of, name_some
+from dhngis.network import Candidates, Design
+from dhngis.optimizers.bounds import lower_bound_eur
+from dhngis.physics import derived, graph
+from dhngis.physics.jit import announcing_compilation
+from dhngis.physics.problem import Array, Consumers, Layout, Mask, Problem
+from dhngis.physics.simulate import simulate
+from dhngis.progress import Progress
+from dhngis.settings import Settings
+from dhngis.study.design import assemble_design
+from dhngis.study.diagnosis import explain_breaches, explain_unservable
+from dhngis.study.problem import build_problem, numbers_of
+
+_COMPILING = "Compiling for this machine (first run only)"
+
+
+def optimize_candidates(
+    candidates: Candidates, settings: Settings, progress: Progress, start: Design | None = None
+) -> Design:
+    """Return the design that the settings' method finds."""
+    began_s, solver = time.monotonic(), settings.solver
+    progress = progress.within(solver.time_limit_s)
+    with announcing_compilation(lambda: progress(_COMPILING)):
+        problem = build_problem(candidates, settings)
+        reduced = servable(problem)
+        method = import_module(f"dhngis.optimizers.{solver.method}")
+        layout = method.optimize(reduced, solver, progress, None if start is None else _start_layout(reduced, start))
+        return finish_design(candidates, settings, problem, layout, progress, began_s)
+
+
+def finish_design(
+    candidates: Candidates, settings: Settings, problem: Problem, layout: Layout, progress: Progress, began_s: float
+) -> Design:
+    """Simulate a layout of ``servable(problem)`` afresh, and return it as a design if it keeps the limits."""
+    progress("Simulating the design")
+    kept = _servable_consumers(problem)
+    connected = np.zeros(len(kept), dtype=bool)
+    connected[kept] = layout.connected
+    simulation = simulate(problem, replace(layout, connected=connected))
+    if simulation.breaches:
+        raise InfeasibleError(explain_breaches(candidates, problem, simulation))
+    progress("Bounding the cost", None, simulation.costs.total_eur)
+    reduced = _with_consumers(problem, kept)
+    best = simulation if kept.all() else simulate(reduced, layout)
+    bound_eur = lower_bound_eur(reduced, best, tight=settings.solver.bound, progress=progress)
+    seconds = time.monotonic() - began_s
+    return assemble_design(candidates, settings, problem, simulation, settings.solver.method, seconds, bound_eur)
+
+
+def simulate_candidates(layers: Candidates, settings: Settings, progress: Progress) -> Design:
+    """Return the state and cost of a design's pipes, or of the existing pipes among candidates."""
+    began_s = time.monotonic()
+    problem = build_problem(layers, settings)
+    routes = problem.routes
+    diameter_m = _diameters_m(problem, layers) if isinstance(layers, Design) else routes.existing_diameter_m
+    if not isinstance(layers, Design) and not diameter_m.any():
+        raise InputError(
+            "There are no pipes to simulate. Give the routes an existing_diameter_m, or run optimize for a design."
+        )
+    # An existing pipe whose bore was changed is a new one.
+    stays = np.isclose(diameter_m, routes.existing_diameter_m)
+    routes = routes._replace(
+        existing_diameter_m=routes.existing_diameter_m * stays,
+        cost_factor=np.where(stays, routes.cost_factor, numbers_of(layers.routes, "cost_factor", 1.0)),
+    )
+    problem = replace(problem, routes=routes)
+    with announcing_compilation(lambda: progress(_COMPILING)):
+        progress("Simulating the design")
+        shares = _stored_shares(problem, layers.periods) if isinstance(layers, Design) else None
+        layout = Layout(diameter_m=diameter_m, connected=_wanted(problem, layers, diameter_m), shares=shares)
+        simulation = simulate(problem, layout)
+    return assemble_design(layers, settings, problem, simulation, "simulate", time.monotonic() - began_s, None)
+
+
+def servable(problem: Problem) -> Problem:
+    """Return the problem without the consumers that no plant reaches, or that are optional and no plant can heat."""
+    kept = _servable_consumers(problem)
+    if reason := explain_unservable(problem, kept):
+        raise InfeasibleError(reason)
+    return _with_consumers(problem, kept)
+
+
+def _servable_consumers(problem: Problem) -> Mask:
+    return derived.hottest_in_reach_c(problem) > derived.least_inlet_c(problem) + derived.HEATING_MARGIN_K
+
+
+def _with_consumers(problem: Problem, kept: Mask) -> Problem:
+    ids = tuple(name for name, keep in zip(problem.names.consumers, kept, strict=True) if keep)
+    consumers = Consumers(*(np.ascontiguousarray(column[..., kept]) for column in problem.consumers))
+    return replace(problem, consumers=consumers, names=problem.names._replace(consumers=ids))
+
+
+def _diameters_m(problem: Problem, design: Design) -> Array:
+    row = pd.Index(problem.names.routes).get_indexer(design.pipes["route"])
+    if (row < 0).any():
+        raise InputError(
+            f"The design has {count_of(int((row < 0).sum()), 'pipe')} on routes that the candidates lack "
+            f"({name_some(design.pipes['route'][row < 0])}). Use a design that was made from these candidates."
+        )
+    diameter_m = np.zeros(len(problem.names.routes))
+    diameter_m[row] = numbers_of(design.pipes, "diameter_m", 0.0)
+    return diameter_m
+
+
+def _start_layout(problem: Problem, start: Design) -> Layout:
+    left_out = set(start.consumers["id"][numbers_of(start.consumers, "connected", 1.0) == 0])
+    connected = np.array([name not in left_out for name in problem.names.consumers], dtype=bool)
+    return Layout(
+        diameter_m=_diameters_m(problem, start),
+        connected=connected | ~problem.consumers.optional,
+        shares=_stored_shares(problem, start.periods),
+    )
+
+
+def _wanted(problem: Problem, layers: Candidates, diameter_m: Array) -> Mask:
+    """Return those who were connected, and those whom a pipe now reaches, unless they were optional and left out."""
+    network = graph.parts(problem, diameter_m > 0)
+    piped = network[problem.routes.start[diameter_m > 0]]
+    reached = np.isin(network[problem.consumers.node], np.concatenate([piped, network[problem.plants.node]]))
+    connected = numbers_of(layers.consumers, "connected", np.nan)
+    return (connected == 1) | (reached & ~((connected == 0) & problem.consumers.optional))
+
+
+def _stored_shares(problem: Problem, periods: pd.DataFrame) -> Array | None:
+    if "flow_share" not in periods:
+        return None
+    period = pd.Index(problem.names.periods).get_indexer(periods["period"])
+    plant = pd.Index(problem.names.plants).get_indexer(periods["producer"])
+    known, share = (period >= 0) & (plant >= 0), numbers_of(periods, "flow_share", 0.0)
+    if (share < 0).any():
+        raise InputError("The periods table has a negative flow_share. Give shares from 0 to 1, or leave them empty.")
+    shares = np.zeros((len(problem.names.periods), len(problem.names.plants)))
+    shares[period[known], plant[known]] = share[known]
+    return shares
