@@ -14,7 +14,16 @@ from dhngis.network.schema import Finding
 from dhngis.readers.files import FilePath, existing_file, split_layer
 from dhngis.readers.text import read_text, tidy
 from dhngis.settings import Settings, merge_changes
-from dhngis.study.changes import NAMED_STARTS, Changes, comma_number, dotted, files_of, plain_values, resolve
+from dhngis.study.changes import (
+    NAMED_STARTS,
+    Changes,
+    comma_number,
+    dotted,
+    files_of,
+    plain_values,
+    resolve,
+    section_of,
+)
 from dhngis.study.inputs import PATH_FIELDS, Inputs
 
 INPUT_NAMES = tuple(entry.name for entry in dataclasses.fields(Inputs))
@@ -184,7 +193,5 @@ def _where_it_belongs(name: str) -> str | None:
     if name == "preset":
         return "Put it at the top of the file, before any section."
     key = "time_limit_s" if name == "time_limit" else name
-    for section, entry in Settings.model_fields.items():
-        if key in getattr(entry.annotation, "model_fields", ()):
-            return f"It is the setting {section}.{key}: {key} under [{section}]."
-    return None
+    section = section_of(key)
+    return section and f"It is the setting {section}.{key}: {key} under [{section}]."
