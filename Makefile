@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: plugin demo test lint
 
 .venv/.product: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -14,6 +14,9 @@ BIN := .venv/bin
 
 demo: .venv/.product
 	$(BIN)/dhngis demo -o demo
+
+plugin:
+	$(PYTHON) qgis_plugin/build.py
 
 test: .venv/.test
 	$(BIN)/python -m pytest --numprocesses=auto --dist=loadfile

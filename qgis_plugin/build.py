@@ -1,0 +1,35 @@
+"""Pack the plugin as the zip that QGIS installs: `python qgis_plugin/build.py [FOLDER]`."""
+
+import configparser
+import sys
+import zipfile
+from pathlib import Path
+
+PROJECT = Path(__file__).resolve().parents[1]
+PACKAGE = PROJECT / "qgis_plugin" / "dhngis_qgis"
+
+
+def build_zip(folder: Path) -> Path:
+    """Write the zip into a folder and return its path. The same sources give the same bytes."""
+    metadata = configparser.ConfigParser()
+    metadata.read(PACKAGE / "metadata.txt", encoding="utf-8")
+    members = {
+        path.relative_to(PACKAGE).as_posix(): path
+        for path in PACKAGE.rglob("*")
+        if path.suffix in (".py", ".svg", ".txt")
+    }
+    members["LICENSE"] = PROJECT / "LICENSE"
+
+    folder.mkdir(parents=True, exist_ok=True)
+    target = folder / f"{PACKAGE.name}-{metadata['general']['version']}.zip"
+    partial = target.with_suffix(".partial")
+    with zipfile.ZipFile(partial, "w") as archive:
+        for name, path in sorted(members.items()):
+            entry = zipfile.ZipInfo(f"{PACKAGE.name}/{name}")
+            entry.external_attr = 0o100644 << 16
+            archive.writestr(entry, path.read_bytes(), zipfile.ZIP_DEFLATED)
+    return partial.replace(target)
+
+
+if __name__ == "__main__":
+    print(build_zip(Path(sys.argv[1]) if len(sys.argv) > 1 else PROJECT / "dist"))

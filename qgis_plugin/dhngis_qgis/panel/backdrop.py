@@ -1,0 +1,32 @@
+"""An OpenStreetMap file as a plain map, so that there is something to place a plant on."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsFillSymbol, QgsLineSymbol, QgsProject, QgsVectorLayer
+
+from ..errors import PluginError
+from ..results.styles import rule_renderer
+
+
+def add_backdrop(project: QgsProject, path: Path) -> QgsVectorLayer:
+    """Add the file's streets and buildings under all other layers, unless they are there. Return the streets."""
+    source = f"{path}|layername=lines"
+    for layer in project.mapLayers().values():
+        if layer.source() == source:
+            return layer
+    streets = QgsVectorLayer(source, "Streets", "ogr")
+    buildings = QgsVectorLayer(f"{path}|layername=multipolygons", "Buildings", "ogr")
+    if not (streets.isValid() and buildings.isValid()):
+        raise PluginError(f"QGIS cannot draw {path.name}. Choose an .osm or .osm.pbf file, or add a base map.")
+    street = QgsLineSymbol.createSimple({"color": "#dcdcdc", "width": "0.6"})
+    building = QgsFillSymbol.createSimple({"color": "#e4ded6", "outline_color": "#cfc8be", "outline_width": "0.1"})
+    streets.setRenderer(rule_renderer([("street", '"highway" IS NOT NULL', street)]))
+    buildings.setRenderer(rule_renderer([("building", '"building" IS NOT NULL', building)]))
+    group = project.layerTreeRoot().addGroup(path.name)
+    for layer in (streets, buildings):
+        project.addMapLayer(layer, False)
+        group.addLayer(layer)
+    group.setExpanded(False)
+    return streets

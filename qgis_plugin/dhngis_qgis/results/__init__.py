@@ -1,0 +1,1 @@
+"""The engine's GeoPackages as groups of styled layers."""

@@ -1,0 +1,206 @@
+"""prepare, optimize, plan and simulate, for the model builder, batch runs and qgis_process."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProject,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..about import ICON
+from ..engine.locate import NOT_FOUND, ask_version, checked_version, find_engine
+from ..engine.process import PythonProcess
+from ..errors import PluginError
+from ..results.runs import find_runs, load_run
+from ..results.summary import Summary
+from ..study.request import Network, Request, Study
+from .parameters import Values, input_parameters, search_parameters, settings_parameters
+
+_LAYERS = {"ROUTES": "Candidate routes", "CONSUMERS": "Buildings", "PRODUCERS": "Plants"}
+_NUMBERS = {
+    "TOTAL_COST_EUR": "Total cost (€)",
+    "INVESTMENT_EUR": "Investment (€)",
+    "TRENCH_M": "Trench length (m)",
+    "CONNECTED": "Buildings connected",
+    "LIMITS_BROKEN": "Limits broken",
+}
+
+
+class _Command(QgsProcessingAlgorithm):
+    """One command of the engine."""
+
+    command: str
+    title: str
+    explanation: str
+    reads: str | None = None
+    """The label of the file that it starts from; None if it starts from streets and buildings."""
+    searches = False
+    gives_design = True
+
+    def name(self) -> str:
+        return self.command
+
+    def displayName(self) -> str:
+        return self.title
+
+    def shortHelpString(self) -> str:
+        return self.explanation
+
+    def tags(self) -> list[str]:
+        return ["district heating", "heat network", "pipes", self.command]
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def createInstance(self) -> _Command:
+        return type(self)()
+
+    def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
+        geopackage = "GeoPackage (*.gpkg)"
+        parameters = (
+            [QgsProcessingParameterFile("INPUT", self.reads, fileFilter=geopackage)]
+            if self.reads
+            else input_parameters()
+        )
+        parameters += [
+            *(search_parameters() if self.searches else []),
+            *settings_parameters(),
+            QgsProcessingParameterBoolean("LOAD", "Add the result to the project, styled", defaultValue=False),
+            QgsProcessingParameterFileDestination(
+                "OUTPUT", "Design" if self.gives_design else "Candidates", geopackage
+            ),
+        ]
+        for parameter in parameters:
+            self.addParameter(parameter)
+        for name, label in self._layers().items():
+            self.addOutput(QgsProcessingOutputVectorLayer(name, label))
+        for name, label in _NUMBERS.items() if self.gives_design else ():
+            self.addOutput(QgsProcessingOutputNumber(name, label))
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        # This runs on the main thread, where layers may be touched.
+        values = Values(self, parameters, context)
+        output = Path(self.parameterAsFileOutput(parameters, "OUTPUT", context)).absolute()
+        try:
+            source = self._network(values, context.project()) if self.reads else values.study()
+        except PluginError as error:
+            raise QgsProcessingException(str(error)) from None
+        self._request = Request(self.command, source, output)
+        self._load = self.parameterAsBoolean(parameters, "LOAD", context)
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        output = self._request.output
+        try:
+            self._run(feedback)
+            if feedback.isCanceled():
+                return {}
+            summary = Summary.read(output)
+        except (PluginError, OSError) as error:
+            raise QgsProcessingException(str(error)) from None
+        results: dict[str, Any] = {name: f"{output}|layername={name.lower()}" for name in self._layers()}
+        if self.gives_design:
+            results |= {name: summary.number(name.lower()) for name in _NUMBERS}
+            for line in [*(f"{label}: {text}" for label, text in summary.figures().items()), summary.verdict()]:
+                feedback.pushInfo(line)
+        return {"OUTPUT": str(output), **results}
+
+    def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> dict[str, Any]:
+        if self._load and context.project() is not None and not feedback.isCanceled():
+            load_run(context.project(), self._request.output)
+        return {}
+
+    def _layers(self) -> dict[str, str]:
+        return _LAYERS | ({"PIPES": "Pipes"} if self.gives_design else {})
+
+    def _network(self, values: Values, project: QgsProject | None) -> Network | Study:
+        """Return the input file, with the unsaved edits of its layers if it is loaded as a run."""
+        path = Path(values.read("File", "INPUT")).absolute()
+        loaded = [run for run in (find_runs(project) if project is not None else []) if run.path == path]
+        return loaded[0].as_source(values.settings()) if loaded else Network(path, settings=values.settings())
+
+    def _run(self, feedback: QgsProcessingFeedback) -> None:
+        python = find_engine()
+        if python is None:
+            raise PluginError(f"{NOT_FOUND} Set it up in the dhngis panel, or name its Python in DHNGIS_PYTHON.")
+        answer = ask_version(python)
+        if not _run_to_end(answer, feedback):
+            return
+        checked_version(answer)
+        stages: list[str] = []
+
+        def show(update: dict[str, Any]) -> None:
+            if update["stage"] not in stages[-1:]:
+                stages.append(update["stage"])
+                feedback.setProgressText(update["stage"])
+            feedback.setProgress(100 * (update.get("fraction") or 0))
+
+        with tempfile.TemporaryDirectory(prefix="dhngis-") as name:
+            process = PythonProcess(python, self._request.write_files(Path(name), feedback.isCanceled))
+            process.progressed.connect(show)
+            if _run_to_end(process, feedback) and process.error:
+                raise PluginError(self._request.in_users_names(process.error, Path(name)))
+
+
+def _run_to_end(process: PythonProcess, feedback: QgsProcessingFeedback) -> bool:
+    """Return False if the user cancelled."""
+    process.start()
+    while process.running and not feedback.isCanceled():
+        process.wait(100)
+    process.kill()
+    return not feedback.isCanceled()
+
+
+class Prepare(_Command):
+    command = "prepare"
+    title = "Prepare candidates"
+    explanation = (
+        "Turns streets, buildings and plant sites into the routes that pipes may take and the demand of each "
+        "building. The result may be edited before it is optimised."
+    )
+    gives_design = False
+
+
+class Optimize(_Command):
+    command = "optimize"
+    title = "Optimize candidates"
+    explanation = "Chooses the routes and pipe sizes of the cheapest network that keeps the limits."
+    reads = "Candidates or design"
+    searches = True
+
+
+class Plan(_Command):
+    command = "plan"
+    title = "Plan a network"
+    explanation = (
+        "Prepares candidates and optimises them in one step. Give streets and buildings as layers or take them "
+        "from OpenStreetMap, and give at least one plant. Demand that no field gives is estimated from floor area."
+    )
+    searches = True
+
+
+class Simulate(_Command):
+    command = "simulate"
+    title = "Simulate a design"
+    explanation = (
+        "Keeps the pipes of a design, or the existing pipes of candidates, works out their state and cost, "
+        "and lists the limits that they break."
+    )
+    reads = "Design or candidates"
