@@ -47,7 +47,8 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def _house_style() -> Iterator[None]:
+def house_style() -> Iterator[None]:
+    """Give charts one look, whatever the user has set in matplotlib."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         # The browser sets the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -62,7 +63,7 @@ def _image(figure: Figure) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
 
 
-@_house_style()
+@house_style()
 def map_chart(scene: Scene) -> str:
     """Return the map that takes the interactive one's place on paper."""
     figure = Figure(figsize=figure_inches(scene, 8.6))
@@ -76,7 +77,7 @@ def map_chart(scene: Scene) -> str:
     return _image(figure)
 
 
-@_house_style()
+@house_style()
 def profile_chart(profile: pd.DataFrame) -> str:
     """Return pressure and temperature along a critical path and, where it is known, the ground."""
     hilly = profile["elevation_m"].max() - profile["elevation_m"].min() > 0.5
@@ -86,15 +87,21 @@ def profile_chart(profile: pd.DataFrame) -> str:
     distance_m = profile["distance_m"]
 
     def pair(ax: Axes, title: str, supply: pd.Series, back: pd.Series) -> None:
-        ax.fill_between(distance_m, back, supply, color="#f3f1ec", linewidth=0, zorder=0)
-        for name, values, color, lift in (("Supply", supply, _SUPPLY, 5), ("Return", back, _RETURN, -12)):
+        ax.fill_between(distance_m, back, supply, color="#f6f4f0", linewidth=0, zorder=0)
+        for name, values, color, side in (("Supply", supply, _SUPPLY, "bottom"), ("Return", back, _RETURN, "top")):
             ax.plot(distance_m, values, color=color, linewidth=1.8)
-            for end, text, side in ((0, f" {name} ", "left"), (-1, "", "right")):
-                spot = distance_m.iloc[end], values.iloc[end]
-                look = {"textcoords": "offset points", "ha": side, "color": color, "fontsize": 8.5}
-                ax.annotate(f"{text}{spot[1]:.1f}", spot, (0, lift), **look)
+            near_start = values[distance_m <= distance_m.iloc[-1] / 4]
+            clear = near_start.max() if side == "bottom" else near_start.min()
+            offset = (3, 2 if side == "bottom" else -4)
+            ax.annotate(
+                f"{name} {values.iloc[0]:.1f}", (0, clear), offset, "data", "offset points", va=side, color=color
+            )
+            end = distance_m.iloc[-1], values.iloc[-1]
+            ax.annotate(
+                f"{end[1]:.1f}", end, (3, -3 if side == "bottom" else 3), "data", "offset points", va=side, color=color
+            )
         ax.set_title(title)
-        ax.margins(x=0, y=0.16)
+        ax.margins(y=0.16)
 
     if profile["supply_pressure_pa"].notna().all():
         bar = profile[["supply_pressure_pa", "return_pressure_pa"]] / 1e5
@@ -109,13 +116,13 @@ def profile_chart(profile: pd.DataFrame) -> str:
         axes["ground"].set_title("Height of the ground, m")
         axes["ground"].margins(x=0, y=0)
     for ax in (axes["ground" if hilly else "pressure"], axes["temperature"]):
-        ax.set_xlabel("Distance from the plant, m")
+        ax.set(xlabel="Distance from the plant, m", xlim=(0, distance_m.iloc[-1]))
         ax.tick_params(labelbottom=True)
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     return _image(figure)
 
 
-@_house_style()
+@house_style()
 def load_chart(periods: pd.DataFrame) -> str:
     """Return the year from its highest load to its lowest, so that an area is the heat of a plant in a period."""
     output_kw = periods.pivot_table("heat_kw", "period", "producer", aggfunc="sum", fill_value=0, sort=False)
@@ -130,8 +137,7 @@ def load_chart(periods: pd.DataFrame) -> str:
     below_kw, bars = np.zeros(len(lasting)), []
     for plant, color in zip(base_load_first, cycle(DISTINCT)):
         plant_kw = output_kw.loc[lasting, plant].to_numpy()
-        look = {"align": "edge", "color": color, "edgecolor": "white", "linewidth": 1}
-        bars.append(ax.bar(edges_h[:-1], plant_kw, np.diff(edges_h), below_kw, **look))
+        bars.append(ax.bar(edges_h[:-1], plant_kw, np.diff(edges_h), below_kw, align="edge", color=color, ec="white"))
         below_kw = below_kw + plant_kw
     for period, start_h, end_h in zip(lasting, edges_h, edges_h[1:], strict=False):
         letters = int(110 * (end_h - start_h) / edges_h[-1])

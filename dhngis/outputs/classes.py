@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dhngis.outputs.columns import numbers
 
 # No ramp has a pale end, which a thin line on a pale map would lose.
-EMBER = ("#f2a541", "#e8632c", "#bd2a4b", "#741c6c", "#25174f")
+EMBER = ("#f0a030", "#e8632c", "#bd2a4b", "#741c6c", "#25174f")
 COLD_TO_HOT = ("#27569f", "#3fa2bd", "#dfb52f", "#e8732a", "#a81c2b")
 LOW_TO_HIGH = ("#a5c93a", "#33ab7c", "#237f91", "#37508f", "#40155e")
 DISTINCT = ("#d9552b", "#1f77b4", "#2a9d6f", "#8a4fa8", "#d6a419", "#c9458c", "#55b3d1", "#7a5a3a")
@@ -28,7 +28,7 @@ class Classes(NamedTuple):
     title: str
     labels: list[str]
     colors: list[str]
-    index: NDArray[np.intp]
+    rows: NDArray[np.intp]
     sizes: list[float] | None = None
     """Of the legend's samples, where they differ."""
 
@@ -76,7 +76,7 @@ def pipe_sizes(pipes: pd.DataFrame) -> tuple[list[str], NDArray[np.intp]]:
 
 def line_width_px(bore_m: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return the width that a pipe is drawn with: the same on every map, so that maps compare."""
-    return np.clip(1.1 * (np.nan_to_num(bore_m) / 0.02) ** 0.8, 1.1, 10).round(1)
+    return np.clip(1.5 * (np.nan_to_num(bore_m) / 0.02) ** 0.72, 1.5, 11).round(1)
 
 
 def by_size(pipes: pd.DataFrame) -> Classes:

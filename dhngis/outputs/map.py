@@ -3,7 +3,7 @@
 import json
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import folium
 import geopandas as gpd
@@ -40,8 +40,8 @@ def draw_map(scene: Scene, color: str | None = None, *, base_map: bool = False, 
     centre = [(south + north) / 2, (west + east) / 2]
     chart = folium.Map(centre, tiles=None, zoom_start=15, zoom_snap=0.25, font_size="13px")
     chart.default_js, chart.default_css = [], []
-    chart.get_root().title = "District heating map"
-    chart.add_child(_SceneElement(content))
+    cast(folium.Figure, chart.get_root()).title = "District heating map"
+    chart.add_child(_SceneElement(chart.get_name(), content))
     return chart
 
 
@@ -64,14 +64,14 @@ class _Verbatim(folium.Element):
 class _SceneElement(folium.MacroElement):
     """Columns of values and one script that draws them: a fifth of the size of GeoJSON with ready pop-ups."""
 
-    def __init__(self, content: dict[str, Any]) -> None:
+    def __init__(self, map_name: str, content: dict[str, Any]) -> None:
         super().__init__()
-        self._name = "Scene"
+        self._name, self.map_name = "Scene", map_name
         # With no "<" left, no text can end the script element.
         self.content = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
-    def render(self, **_: Any) -> None:
-        page = self.get_root()
+    def render(self, **_: Any) -> Any:
+        page = cast(folium.Figure, self.get_root())
         leaflet = asset("leaflet/leaflet.js").partition("//# sourceMappingURL")[0]
         head = (
             '<link rel="icon" href="data:,">\n'
@@ -79,7 +79,7 @@ class _SceneElement(folium.MacroElement):
             f"<script>/*\n{asset('leaflet/LICENSE')}*/\n{leaflet}</script>\n<script>{asset('map.js')}</script>"
         )
         page.header.add_child(_Verbatim(head), name="dhngis")
-        call = f"window.scene = drawScene({self._parent.get_name()}, {self.content});"
+        call = f"window.scene = drawScene({self.map_name}, {self.content});"
         page.script.add_child(_Verbatim(call), name=self.get_name())
 
 
@@ -97,7 +97,7 @@ def _layer_content(layer: Layer) -> dict[str, Any]:
         "switch": layer.switch,
         "places": places,
         "sizes": np.broadcast_to(layer.size_px, len(places)).round(1).tolist(),
-        "views": {name: {**view._asdict(), "index": view.index.tolist()} for name, view in layer.views.items()},
+        "views": {name: {**view._asdict(), "rows": view.rows.tolist()} for name, view in layer.views.items()},
         "titles": layer.titles,
         "details": [column for detail in layer.details if (column := _detail_content(layer, detail))],
     }

@@ -42,7 +42,7 @@ def _cut_at(lines: NDArray[np.object_], junctions: shapely.STRtree) -> tuple[NDA
     inside = (along_m > 2 * _SAME_PLACE_M) & (along_m < shapely.length(lines[line]) - 2 * _SAME_PLACE_M)
     pieces = [[whole] for whole in lines]
     for row in np.unique(line[inside]):
-        cuts_m = [0, *np.unique(along_m[inside & (line == row)].round(2)), lines[row].length]
+        cuts_m = [0, *np.unique(along_m[inside & (line == row)].round(2)), shapely.length(lines[row])]
         pieces[row] = [substring(lines[row], *span) for span in pairwise(cuts_m)]
     flat = np.array([piece for each in pieces for piece in each], dtype=object)
     return flat, np.repeat(np.arange(len(lines)), [len(each) for each in pieces]).astype(np.intp)

@@ -1,5 +1,7 @@
 """A scene as a matplotlib map."""
 
+from typing import Any
+
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -71,7 +73,7 @@ def _draw(ax: Axes, layer: Layer, view: str | None, scale: float, order: int) ->
     count, geometries = len(layer.features), layer.features.geometry.to_numpy()
     size = np.broadcast_to(layer.size_px, count) * _POINTS_PER_PX * (1 if layer.shape == "plant" else scale)
     classes = layer.views.get(view or "")
-    colors = np.array(classes.colors)[classes.index] if classes else np.full(count, layer.color)
+    colors = np.array(classes.colors)[classes.rows] if classes else np.full(count, layer.color)
     if layer.shape == "line":
         parts, owner = line_parts(geometries)
         thin_first = np.argsort(size[owner], kind="stable")
@@ -81,14 +83,12 @@ def _draw(ax: Axes, layer: Layer, view: str | None, scale: float, order: int) ->
         ax.add_collection(lines, autolim=False)
         return
     x, y = shapely.get_x(geometries), shapely.get_y(geometries)
-    face, edge, rim = {
-        "dot": (colors, "none", 0.0),
-        "ring": ("none", colors, max(0.9 * scale, 0.5)),
-        "plant": (colors, "white", 1.3),
-    }[layer.shape]
-    marker = "s" if layer.shape == "plant" else "o"
-    points = ax.scatter(x, y, (2 * size) ** 2, marker=marker, facecolors=face, edgecolors=edge, linewidths=rim)
-    points.set(zorder=order, gid=layer.name)
+    looks: dict[str, dict[str, Any]] = {
+        "dot": {"facecolors": colors, "linewidths": 0},
+        "ring": {"facecolors": "none", "edgecolors": colors, "linewidths": max(0.9 * scale, 0.5)},
+        "plant": {"facecolors": colors, "edgecolors": "white", "linewidths": 1.3, "marker": "s"},
+    }
+    ax.scatter(x, y, (2 * size) ** 2, zorder=order, gid=layer.name, **looks[layer.shape])
     if layer.shape == "plant" and count <= _MOST_PLANT_LABELS:
         for title, spot in zip(layer.titles or [], zip(x, y, strict=True), strict=True):
             label = ax.annotate(shorten(title), spot, (0, 9), textcoords="offset points", ha="center", parse_math=False)
@@ -110,7 +110,8 @@ def _legend(ax: Axes, layers: list[Layer], view: str | None, scale: float) -> No
         marker, points = ("s", 8) if shape == "plant" else ("o", 5)
         return Line2D([], [], linestyle="none", marker=marker, color=color, markerfacecolor=face, markersize=points)
 
-    title, classed, plain = None, [], []
+    title, plain = None, []
+    classed: list[tuple[Line2D, str]] = []
     for layer in reversed(layers):
         if classes := layer.views.get(view or ""):
             title, sizes = classes.title, classes.sizes or [4 / scale] * len(classes.labels)

@@ -119,7 +119,7 @@ def _cards(design: Design) -> list[tuple[str, str, str, str]]:
     if not connected:
         shown = shown[:2] if pipes.empty else [field for field in shown if getattr(summary, field)]
     cards = [(FIGURES[field].label, *str(values[field]).partition(" ")[::2], notes[field]) for field in shown]
-    return cards[: len(cards) // 4 * 4 or None] if len(cards) > 8 else cards  # type: ignore[return-value]
+    return cards[: len(cards) // 4 * 4 or None] if len(cards) > 8 else cards
 
 
 def _basis(design: Design) -> str:

@@ -27,7 +27,7 @@ function drawScene(map, scene) {
 
   function style(layer, row) {
     const classes = layer.views[view];
-    const color = classes ? classes.colors[classes.index[row]] : layer.color;
+    const color = classes ? classes.colors[classes.rows[row]] : layer.color;
     const size = layer.sizes[row] * scale;
     if (layer.shape === "line") return { color, weight: Math.max(size, 0.7) };
     if (layer.shape === "dot") return { stroke: false, fillColor: color, fillOpacity: 1, radius: size };
@@ -65,7 +65,7 @@ function drawScene(map, scene) {
   // Marks shrink as the map zooms out, so that a whole town stays legible.
   function scaleAtZoom() {
     const metresPerPixel = (156543 * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 2 ** map.getZoom();
-    return Math.min(1.8, Math.max(0.4, (1.5 / metresPerPixel) ** 0.45));
+    return Math.min(1.8, Math.max(0.35, (1.6 / metresPerPixel) ** 0.5));
   }
 
   function sample(shape, color, size) {
