@@ -18,6 +18,7 @@ from dhngis.errors import DhngisError, InfeasibleError, InputError
 from dhngis.progress import Progress, Update
 
 WRONG_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+_LOG_AFTER_S, _LOG_EVERY_S = 1.5, 15.0
 _STOPPING = "Finishing with the best design so far (Ctrl-C again to give up)"
 
 
@@ -60,10 +61,12 @@ def running(style: ProgressStyle, stop_file: Path | None = None) -> Iterator[Pro
         stack.enter_context(_orderly_termination())
         if stop_file is not None:
             stack.enter_context(_watching(stop_file, stop))
-        if style == ProgressStyle.AUTO and sys.stderr.isatty():
-            yield Progress(stack.enter_context(_progress_bar(stop)), stop)
-        else:
-            yield Progress(None if style == ProgressStyle.NONE else _lines(style), stop)
+        listener: Callable[[Update], None] | None = None
+        if style == ProgressStyle.JSON:
+            listener = _say_json
+        elif style == ProgressStyle.AUTO:
+            listener = stack.enter_context(_progress_bar(stop) if sys.stderr.isatty() else _progress_log())
+        yield Progress(listener, stop)
 
 
 @contextmanager
@@ -98,20 +101,41 @@ def _watching(stop_file: Path, stop: threading.Event) -> Iterator[None]:
         finished.set()
 
 
-def _lines(style: ProgressStyle) -> Callable[[Update], None]:
-    """A log gets each new stage, and a sign of life now and then. A program gets every update."""
-    last_stage, last_s = "", 0.0
+def _say_json(update: Update) -> None:
+    _say(json_text(update._asdict()))
+
+
+@contextmanager
+def _progress_log() -> Iterator[Callable[[Update], None]]:
+    """Log each stage, and a sign of life now and then. Lines wait a moment, so that an early error stands alone."""
+    held: list[str] = []
+    lock, released = threading.RLock(), threading.Event()
+    shown_s: dict[str, float] = {}
+
+    def release() -> None:
+        with lock:
+            released.set()
+            while held:
+                _say(held.pop(0))
 
     def show(update: Update) -> None:
-        nonlocal last_stage, last_s
-        if style == ProgressStyle.JSON:
-            _say(json_text(update._asdict()))
-        elif update.stage != last_stage or time.monotonic() > last_s + 15:
-            share = f" ({update.fraction:.0%})" if update.fraction and update.stage == last_stage else ""
-            _say(printable(", ".join(filter(None, [update.stage + share, _best_text(update)]))))
-            last_stage, last_s = update.stage, time.monotonic()
+        with lock:
+            if time.monotonic() < shown_s.get(update.stage, -math.inf) + _LOG_EVERY_S:
+                return
+            share = f" ({update.fraction:.0%})" if update.fraction and update.stage in shown_s else ""
+            held.append(printable(", ".join(filter(None, [update.stage + share, _best_text(update)]))))
+            if not shown_s:
+                timer.start()
+            shown_s[update.stage] = time.monotonic()
+            if released.is_set():
+                release()
 
-    return show
+    timer = threading.Timer(_LOG_AFTER_S, release)
+    try:
+        yield show
+        release()
+    finally:
+        timer.cancel()
 
 
 @contextmanager

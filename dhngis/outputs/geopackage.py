@@ -12,6 +12,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from dhngis import __version__
 from dhngis.errors import InputError, name_some
@@ -59,9 +60,16 @@ def write_layers(
     with replacing(path) as temporary, _unsynchronised():
         if keep_additions:
             _copy_additions(Path(path).expanduser(), temporary)
-        for name, table in tables.items():
-            _write_table(table, name, temporary)
-        _write_styles(styles, temporary)
+        try:
+            for name, table in tables.items():
+                _write_table(table, name, temporary)
+            _check_complete(tables, temporary)
+            _write_styles(styles, temporary)
+        except (DataLayerError, DataSourceError, sqlite3.DatabaseError):
+            _probe_disk(temporary)
+            raise
+        for ending in ("-wal", "-shm", "-journal"):  # SQLite would apply a deleted file's journal to the new one
+            Path(f"{Path(path).expanduser().resolve()}{ending}").unlink(missing_ok=True)
 
 
 def check_geopackage(path: str | os.PathLike[str], *, overwrite: bool = False) -> bool:
@@ -220,6 +228,24 @@ def _write_table(table: pd.DataFrame, name: str, file: Path) -> None:
             promote_to_multi=False,
             dataset_options={"VERSION": "1.3"},
         )
+
+
+def _check_complete(tables: dict[str, pd.DataFrame], file: Path) -> None:
+    """GDAL writes much of a layer as it closes the file, and a failure there raises nothing."""
+    with closing(sqlite3.connect(file)) as database:
+        for name, table in tables.items():
+            rows = {name: len(table)}
+            if isinstance(table, gpd.GeoDataFrame):
+                rows[f"rtree_{name}_geom"] = int(table.bounds["minx"].notna().sum())
+            for stored, count in rows.items():
+                if database.execute(f"SELECT count(*) FROM {stored}").fetchone() != (count,):
+                    raise sqlite3.DatabaseError(f"table {stored} is incomplete")
+
+
+def _probe_disk(file: Path) -> None:
+    """Let the system say in its own words why a write failed: GDAL only reports what went wrong next."""
+    with file.open("ab") as stream:
+        stream.write(bytes(2**22))
 
 
 def _write_styles(styles: dict[str, str], file: Path) -> None:

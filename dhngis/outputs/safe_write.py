@@ -9,20 +9,26 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dhngis.errors import InputError
-
-_FULL_BELOW_BYTES = 2**20
+from dhngis.readers.odd_paths import PLAIN_STEM, is_odd
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a path of the same name in a temporary folder, then move it, and any files beside it, into place."""
+    """Yield a path in a temporary folder, then move that file, and any beside it, into place."""
     check_writable(path)
     target = Path(path).expanduser().resolve()
     folder = None
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix=".dhngis-", dir=target.parent))
-        yield folder / target.name
+        if is_odd(target) and target.suffix.lower() in (".gpkg", ".shp"):
+            with tempfile.TemporaryDirectory() as plain:
+                stand_in = _plain_name(target)
+                yield Path(plain, stand_in)
+                for file in Path(plain).iterdir():
+                    shutil.copyfile(file, folder / (target.name if file.name == stand_in else file.name))
+        else:
+            yield folder / target.name
         # The file that was asked for comes last, so that its presence means that the rest is there.
         written = sorted(folder.iterdir(), key=lambda file: file.name == target.name)
         for file in written:
@@ -36,7 +42,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     except InputError:
         raise
     except Exception as error:
-        if _disk_is_full(error, folder):
+        if _disk_is_full(error):
             raise InputError(f"{path} was not written, because the disk is full. Free some space.") from None
         if isinstance(error, PermissionError):
             raise InputError(_cannot_replace(path)) from None
@@ -83,6 +89,14 @@ def check_outputs(outputs: Iterable[str | os.PathLike[str]], inputs: Iterable[st
         taken.append((Path(output), "another output"))
 
 
+def _plain_name(target: Path) -> str:
+    if target.suffix.lower() == ".gpkg":
+        return f"{PLAIN_STEM}.gpkg"
+    if is_odd(Path(target.name)):
+        raise InputError(f'A shapefile cannot have "!" or ";" in its name, as {target.name} does. Choose another.')
+    return target.name
+
+
 def _same_file(one: Path, other: Path) -> bool:
     one, other = one.expanduser(), other.expanduser()
     try:
@@ -98,10 +112,8 @@ def _cannot_replace(path: str | os.PathLike[str]) -> str:
     )
 
 
-def _disk_is_full(error: Exception, folder: Path | None) -> bool:
-    """GDAL and SQLite report a full disk in words of their own, or as whatever failed next."""
+def _disk_is_full(error: Exception) -> bool:
+    """GDAL and SQLite report a full disk in words of their own."""
     if isinstance(error, OSError) and error.errno is not None:
         return error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
-    if any(words in str(error).lower() for words in ("disk is full", "no space left", "disk i/o error", "too large")):
-        return True
-    return folder is not None and folder.exists() and shutil.disk_usage(folder).free < _FULL_BELOW_BYTES
+    return any(words in str(error).lower() for words in ("disk is full", "no space left", "file too large"))

@@ -11,7 +11,7 @@ from dhngis.network import Candidates, Design
 # From cool to hot, with no shade so pale that a thin line would vanish on a light map.
 _TEMPERATURE_COLOURS = ("#2c6fbb", "#45a9b8", "#e8b10f", "#ee7420", "#c4161c")
 _GREY, _INK, _HEAT = "#9aa0a6", "#30343a", "#c4161c"
-_PIPE_WIDTH_MM = 'min(0.25 + 9 * coalesce("diameter_m", 0.02), 4.5)'
+_PIPE_WIDTH_MM = 'min(0.15 + 11 * coalesce("diameter_m", 0.02), 4.5)'
 _BUILDING_SIZE_MM = 'min(0.9 + 0.11 * sqrt(coalesce("peak_kw", 0)), 4.5)'
 _SEVERITY_COLOUR = (
     """CASE WHEN "severity" = 'limit' THEN '#d6009e' WHEN "severity" = 'left out' THEN '#7b4fb0' ELSE '#8a949e' END"""
@@ -109,9 +109,9 @@ def _problems(problems: pd.DataFrame) -> Element:
     """QGIS splits the layer by type of geometry and gives each part this same style, so it has a rule for each."""
     colour = {"outlineColor": _SEVERITY_COLOUR}
     looks = {
-        "Point": ("Place", _symbol("marker", colour, name="cross2", outline_color="#7b4fb0", size=1.5)),
-        "Line": ("Line", _symbol("line", colour, line_color="#7b4fb0", line_width=0.25, line_style="dot")),
-        "Polygon": ("Area", _symbol("fill", colour, style="no", outline_color="#7b4fb0", outline_width=0.15)),
+        "Point": ("Noted place", _symbol("marker", colour, name="cross2", outline_color="#7b4fb0", size=1.5)),
+        "Line": ("Noted line", _symbol("line", colour, line_color="#7b4fb0", line_width=0.25, line_style="dot")),
+        "Polygon": ("Noted area", _symbol("fill", colour, style="no", outline_color="#7b4fb0", outline_width=0.15)),
     }
     types = " ".join(problems.geom_type.dropna().unique()) or "Point"
     return _rules(

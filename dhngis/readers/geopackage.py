@@ -15,7 +15,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import GEOSException
 
 from dhngis import __version__
-from dhngis.errors import InputError, name_some, suggest
+from dhngis.errors import InputError, name_some
 from dhngis.network import Candidates, Design, Summary
 from dhngis.network.schema import (
     CONSUMER_RESULTS,
@@ -29,17 +29,20 @@ from dhngis.network.schema import (
     Column,
     problems_layer,
 )
+from dhngis.readers.files import existing_file
+from dhngis.readers.odd_paths import plainly_named
 
+MAX_GEOPACKAGE_MB = 2000
 _NEEDED = ("routes", "consumers", "producers")
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
 
 def read_geopackage(path: str | os.PathLike[str]) -> Candidates:
     """Return a Design if the file has pipes, else Candidates. `check_candidates` makes their layers whole."""
-    file = Path(path).expanduser()
+    file = existing_file(path, max_mb=MAX_GEOPACKAGE_MB, advice="Move your own layers out of it, or split the area.")
     _check_header(file)
     try:
-        with warnings.catch_warnings():
+        with plainly_named(file) as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's remarks on versions and M values are of no use to a planner
             names = {name.lower(): name for name, _ in pyogrio.list_layers(file)}
             stored = _stored_summary(_read_table(file, names["summary"]), path) if "summary" in names else {}
@@ -71,16 +74,8 @@ def read_geopackage(path: str | os.PathLike[str]) -> Candidates:
 
 def _check_header(file: Path) -> None:
     """GDAL reads a file that was cut short as far as it goes, so compare its size with the one that it declares."""
-    if not file.exists():
-        neighbours = [other.name for other in file.parent.glob("*.gpkg")]
-        raise InputError(f"There is no file {file}. {suggest(file.name, neighbours) if neighbours else ''}".strip())
-    if not file.is_file():
-        raise InputError(f"{file} is not a file; name a GeoPackage that dhngis wrote.")
-    try:
-        with file.open("rb") as stream:
-            header = stream.read(100)
-    except OSError as error:
-        raise InputError(f"{file} cannot be read: {error.strerror}.") from None
+    with file.open("rb") as stream:
+        header = stream.read(100)
     if not header.startswith(_SQLITE_MAGIC):
         raise InputError(f"{file} is not a GeoPackage; name a file that `dhngis prepare` or `dhngis plan` wrote.")
     page_bytes, pages = int.from_bytes(header[16:18]), int.from_bytes(header[28:32])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from dhngis.errors import InputError
@@ -10,6 +11,7 @@ from dhngis.outputs.geopackage import check_geopackage, write_geopackage
 from dhngis.outputs.safe_write import check_outputs
 from dhngis.progress import Progress
 from dhngis.readers.files import FilePath
+from dhngis.study.interrupt import stop_on_interrupt
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Destination:
     def write(self, layers: Candidates, progress: Progress) -> None:
         """Write the GeoPackage first, since all else can be made again from it."""
         progress("Writing the GeoPackage")
-        write_geopackage(layers, self.geopackage, overwrite=self.overwrite)
+        with stop_on_interrupt(progress):  # a Ctrl-C that just missed the search must not cost its result
+            self._write_geopackage(layers)
         if self.map is not None:
             progress("Drawing the map")
             from dhngis.outputs.map import write_map
@@ -44,6 +47,17 @@ class Destination:
         if self.report is not None and isinstance(layers, Design):
             progress("Writing the report")
             layers.report(self.report)
+
+    def _write_geopackage(self, layers: Candidates) -> None:
+        try:
+            check_geopackage(self.geopackage, overwrite=self.overwrite)
+        except InputError as error:
+            # It was free when the run began, so somebody has opened it since.
+            names = (self.geopackage.with_stem(f"{self.geopackage.stem}-{number}") for number in count(2))
+            spare = next(name for name in names if not name.expanduser().exists())
+            write_geopackage(layers, spare)
+            raise InputError(f"{error} The result of this run is in {spare} instead.") from None
+        write_geopackage(layers, self.geopackage, overwrite=self.overwrite)
 
 
 def check_page(path: Path) -> None:
