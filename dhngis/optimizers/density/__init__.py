@@ -1,0 +1,63 @@
+"""The density method: the penalised NLP of Wack et al., with adjoint gradients. Private."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dhngis.errors import InputError, count_of, name_some
+from dhngis.optimizers.density.continuation import Continuation
+from dhngis.optimizers.density.relaxation import Relaxation
+from dhngis.optimizers.density.rounding import real_design
+from dhngis.optimizers.sizing import size_network
+from dhngis.optimizers.sizing.forest import rank
+from dhngis.physics.problem import Layout, Problem
+from dhngis.physics.state import Simulation
+from dhngis.progress import Progress
+from dhngis.settings.model import SolverSettings
+
+
+def optimize(problem: Problem, settings: SolverSettings, progress: Progress, start: Layout | None = None) -> Layout:
+    """Return the design that a series of NLPs makes of the start, or the start itself if that is cheaper."""
+    _refuse_unsupported(problem, settings)
+    everyone = np.ones(len(problem.consumers.node), dtype=bool)
+    if not everyone.any():
+        return size_network(problem, problem.routes.required, everyone).layout
+    first = _sized_start(problem, settings, progress, start)
+    relaxation = Relaxation(problem)
+    continuation = Continuation(relaxation, None if first is None else first.layout, settings.effort)
+    finished = continuation.run(progress)
+    progress("Sizing the pipes that remain")
+    best, stage = real_design(relaxation, continuation.best), "pNLP"
+    if first is not None and rank(first) < rank(best):
+        best, stage = first, "start"
+    return replace(best.layout, status="converged" if finished else "time_limit", stage=stage)
+
+
+def _refuse_unsupported(problem: Problem, settings: SolverSettings) -> None:
+    if settings.minlp_solver is not None:
+        raise InputError("The density method uses no MINLP solver. Remove solver.minlp_solver, or use --method minlp.")
+    optional = np.flatnonzero(problem.consumers.optional)
+    priced, limited = not np.isnan(problem.prices.heat_price_eur_kwh), np.isfinite(problem.plants.capacity_w).any()
+    if len(optional) and (priced or limited):
+        cause = "economics.heat_price_eur_kwh" if priced else "the plants' capacity_kw"
+        raise InputError(
+            f"The density method connects every building, so it cannot let {cause} decide on "
+            f"{count_of(len(optional), 'optional building')} ({name_some(problem.names.consumers[c] for c in optional)})"
+            ". Use --method hybrid, or clear the optional column and consumers.optional."
+        )
+
+
+def _sized_start(
+    problem: Problem, settings: SolverSettings, progress: Progress, start: Layout | None
+) -> Simulation | None:
+    """Return the start, sized for this problem, or None for uniform diameters. It need not serve everyone."""
+    everyone = np.ones(len(problem.consumers.node), dtype=bool)
+    if start is not None:
+        return size_network(problem, start.diameter_m > 0, everyone, start.shares)
+    if settings.start != "shortest":
+        return None
+    from dhngis.optimizers.steiner import shortest_network  # loads HiGHS
+
+    progress("Finding the shortest network")
+    built = shortest_network(problem, time_limit_s=min(30.0, progress.remaining_s / 2), progress=progress)
+    return size_network(problem, built, everyone)

@@ -1,0 +1,95 @@
+"""How heat moves through the relaxed network and into its consumers, in forms that are smooth in every flow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhngis.optimizers.density.relaxation import Relaxation
+from dhngis.physics.equations import required_inlet_c
+from dhngis.physics.jit import kernel
+from dhngis.physics.problem import Array, Water
+
+_EXCHANGE = 2.0
+_LEAST_EXCHANGE_KG_S = 1e-7
+_SHORTFALL_POWER = 4.0
+
+
+class Streams:
+    """A pipe's flow as two opposed streams, one of which is next to nothing unless the water almost stands.
+
+    A standing pipe thus stays warm and loses heat. Otherwise the cost would have a narrow well wherever a flow turns.
+    """
+
+    def __init__(self, flow_kg_s: Array, loss_kg_s: Array) -> None:
+        self._flow_kg_s, self._loss_kg_s = flow_kg_s, loss_kg_s
+        self._exchange_kg_s = _EXCHANGE * loss_kg_s + _LEAST_EXCHANGE_KG_S
+        self._both_kg_s = np.sqrt(flow_kg_s**2 + self._exchange_kg_s**2)
+        self.to_end_kg_s: Array = (self._both_kg_s + flow_kg_s) / 2
+        self.to_start_kg_s: Array = (self._both_kg_s - flow_kg_s) / 2
+        self.kept: Array = np.exp(-loss_kg_s / self._both_kg_s)
+
+    def cooling(self, start_k: Array, end_k: Array) -> tuple[Array, Array]:
+        """Return the pipe's terms in the energy balances of its start and its end, in kg K/s."""
+        return self.to_start_kg_s * (start_k - self.kept * end_k), self.to_end_kg_s * (end_k - self.kept * start_k)
+
+    def cooling_by_flow(self, start_k: Array, end_k: Array) -> tuple[Array, Array]:
+        """Return the slopes of ``cooling`` by the flow."""
+        return self._slopes(start_k, end_k, 1.0, 0.0, self._flow_kg_s / self._both_kg_s)
+
+    def cooling_by_loss(self, start_k: Array, end_k: Array) -> tuple[Array, Array]:
+        """Return the slopes of ``cooling`` by the conductance to the ground."""
+        return self._slopes(start_k, end_k, 0.0, 1.0, _EXCHANGE * self._exchange_kg_s / self._both_kg_s)
+
+    def _slopes(self, start_k: Array, end_k: Array, flow: float, loss: float, both: Array) -> tuple[Array, Array]:
+        kept = self.kept * (self._loss_kg_s * both / self._both_kg_s - loss) / self._both_kg_s
+        return (
+            (both - flow) / 2 * (start_k - self.kept * end_k) - self.to_start_kg_s * kept * end_k,
+            (both + flow) / 2 * (end_k - self.kept * start_k) - self.to_end_kg_s * kept * start_k,
+        )
+
+
+class Valves(NamedTuple):
+    """By period and consumer. A slope is by the logarithm of the flow."""
+
+    inlet_k: Array
+    """The excess over the ground at which the valve passes this flow."""
+    inlet_slope_k: Array
+    shortfall_k: Array
+    """By how much that water is too cold."""
+    shortfall_slope_k: Array
+
+
+def valves(relaxation: Relaxation, flow_kg_s: Array) -> Valves:
+    """Return the inlet that goes with each flow. Near a valve's widest it falls short, so a state always exists."""
+    problem, consumers = relaxation.problem, relaxation.problem.consumers
+    inlet_c, slope = _required_inlets_c(
+        flow_kg_s,
+        relaxation.load_w,
+        relaxation.mean_k,
+        problem.room_c,
+        consumers.min_supply_c,
+        consumers.min_return_c,
+        problem.water,
+    )
+    shortfall_k = (flow_kg_s / relaxation.open_flow_kg_s) ** _SHORTFALL_POWER
+    rise_k = _SHORTFALL_POWER * shortfall_k
+    return Valves(inlet_c - relaxation.ground_c - shortfall_k, slope * flow_kg_s - rise_k, shortfall_k, rise_k)
+
+
+@kernel
+def _required_inlets_c(
+    flow_kg_s: Array,
+    load_w: Array,
+    mean_k: Array,
+    room_c: float,
+    min_supply_c: Array,
+    min_return_c: Array,
+    water: Water,
+) -> tuple[Array, Array]:
+    inlet_c, slope = np.empty_like(flow_kg_s), np.empty_like(flow_kg_s)
+    for t in range(flow_kg_s.shape[0]):
+        for c in range(flow_kg_s.shape[1]):
+            inlet_c[t, c], slope[t, c] = required_inlet_c(
+                flow_kg_s[t, c], load_w[t, c], mean_k[t, c], room_c, min_supply_c[c], min_return_c[c], water
+            )
+    return inlet_c, slope
