@@ -40,7 +40,7 @@ def check_candidates(candidates: _Layers, source: str, settings: Settings) -> _L
         layer = getattr(candidates, name)
         if not isinstance(layer, gpd.GeoDataFrame) or layer.active_geometry_name not in layer or layer.empty:
             raise InputError(
-                f"The {name} layer of {source} has no features with a geometry. {advice}, or prepare it again."
+                f"The {name} layer of {source} has no features. {advice}, or prepare it again."
             )
     check_count(len(candidates.routes), "routes", source, _MAX_ROUTES)
     own_crs = checked_crs(candidates.routes, f"the routes of {source}")

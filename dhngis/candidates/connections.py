@@ -18,6 +18,7 @@ _SCRAP_SHARE = 0.2
 _SCRAP_BUILDINGS = 5
 _LONG_LINK_M = 100.0
 _PIPE_LINK_M = 30.0
+_DETOUR_M = 30.0
 _CHUNK = 5000
 
 
@@ -32,6 +33,9 @@ class Taps(NamedTuple):
     def select(self, kept: Mask | Index) -> "Taps":
         return Taps(*(column[kept] for column in self))
 
+    def lines(self, xy: Numbers) -> Shapes:
+        return shapely.linestrings(np.stack([self.xy, xy[self.point]], axis=1))
+
 
 def taps_within(graph: Segments, usable: Mask, xy: Numbers, radius_m: Numbers | float, barriers: Shapes) -> Taps:
     """Return the nearest place on each usable segment within the radius, unless a barrier is in the way."""
@@ -42,7 +46,7 @@ def taps_within(graph: Segments, usable: Mask, xy: Numbers, radius_m: Numbers | 
     if not len(barriers) or not len(point):
         return taps
     free = np.ones(len(point), dtype=bool)
-    free[shapely.STRtree(shapely.linestrings(np.stack([spot, xy[point]], axis=1))).query(barriers, "intersects")[1]] = (
+    free[shapely.STRtree(taps.lines(xy)).query(barriers, "intersects")[1]] = (
         False
     )
     return taps.select(free)
@@ -85,10 +89,11 @@ def connect_plants(
     """Link each plant to the nearest streets that are more than a scrap, and return its vertex."""
     part = graph.part[graph.ends[:, 0]]
     street_m = np.bincount(part, graph.length_m)
-    served = np.bincount(part[graph.tree.nearest(buildings)], minlength=len(street_m))
+    served = np.bincount(part[graph.tree.nearest(shapely.centroid(buildings))], minlength=len(street_m))
     has_pipes = np.bincount(part, graph.existing) > 0
     taps = taps_within(graph, _on_ground(graph), xy, settings.max_plant_m, barriers)
-    taps = taps.select(first_of_each(taps.point * len(street_m) + part[taps.segment], taps.length_m))
+    detour_m = _through_buildings(taps, xy, buildings) * (taps.length_m + _DETOUR_M)
+    taps = taps.select(first_of_each(taps.point * len(street_m) + part[taps.segment], taps.length_m + detour_m))
     tap_part = part[taps.segment]
 
     nearest, largest = [], []
@@ -121,6 +126,17 @@ def connect_plants(
             Finding("assumed", "plant link", ids[taps.point[tap]], message, shapely.Point(xy[taps.point[tap]]))
         )
     return _attach(graph, taps.select(np.array(nearest + extra)), xy, np.full(len(xy), -1), service=False)
+
+
+def _through_buildings(taps: Taps, xy: Numbers, buildings: Shapes) -> Mask:
+    """Return which links would cross a building other than the plant's own. A longer link is better than that."""
+    crosses = np.zeros(len(taps.point), dtype=bool)
+    shortest_m = np.full(len(xy), np.inf)
+    np.minimum.at(shortest_m, taps.point, taps.length_m)
+    near = np.flatnonzero(taps.length_m <= 2 * shortest_m[taps.point] + _DETOUR_M)
+    link, building = shapely.STRtree(buildings).query(taps.select(near).lines(xy), "crosses")
+    crosses[near[link[~shapely.intersects_xy(buildings[building], xy[taps.point[near[link]]])]]] = True
+    return crosses
 
 
 def connect_buildings(

@@ -26,6 +26,7 @@ from dhngis.readers.values import Numbers
 from dhngis.readers.vector import Layer
 from dhngis.settings.preparation import RouteSettings
 
+_LONG_SERVICE_M = 100.0
 _SEVERITIES = ("left out", "assumed", "repaired")
 
 
@@ -64,7 +65,7 @@ def build_candidates(site: Site, settings: RouteSettings, findings: list[Finding
 
     progress("Connecting the buildings", 0.6)
     centres, plant_xy = consumers.geometry.to_numpy(), shapely.get_coordinates(producers.geometry.to_numpy())
-    graph, plants = connect_plants(graph, plant_xy, producers["id"].to_numpy(), centres, barriers, settings, findings)
+    graph, plants = connect_plants(graph, plant_xy, producers["id"].to_numpy(), site.footprints, barriers, settings, findings)
     xy = shapely.get_coordinates(centres)
     graph, houses, reasons = connect_buildings(graph, site.footprints, xy, entries, plants, barriers, settings)
     if not pd.isna(reasons).any():
@@ -103,7 +104,12 @@ def _note_consumers(consumers: gpd.GeoDataFrame, routes: gpd.GeoDataFrame, findi
         findings.append(
             Finding("left out", "unreachable", row.id, f"It cannot be reached: {row.reason}.", row.geometry)
         )
+    services = routes[routes["kind"] == "service"]
+    near = services[services["length_m"] <= _LONG_SERVICE_M]
+    far = consumers["node"].isin(np.setdiff1d(services[["from_node", "to_node"]], near[["from_node", "to_node"]]))
+    long = f"Its service route is a straight line of over {_LONG_SERVICE_M:g} m. A street may be missing here."
     for rows, kind, message in (
+        (far & ~on_street, "long service route", long),
         (on_street, "building on street", "The building lies on the street, and is served from it with no pipe."),
         (consumers["node"].duplicated(keep=False), "same place", "Another building is at the same point; both count."),
     ):

@@ -66,7 +66,7 @@ def avoid_buildings(graph: Segments, footprints: Shapes) -> tuple[Segments, Shap
     # Terraced houses count as one block, so that no street slips through along a party wall.
     blocks = shapely.get_parts(shapely.union_all(footprints[touched]))
     graph, inside = _cut_at(graph, shapely.buffer(blocks, -_WALL_M, join_style="mitre"))
-    inside &= ~graph.fixed & (graph.trait("level") == 0)
+    inside &= ~graph.fixed
     if not inside.any():
         return graph, np.empty(0, dtype=object)
     import networkx as nx

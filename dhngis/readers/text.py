@@ -23,9 +23,12 @@ def read_text(path: FilePath) -> str:
     file = existing_file(path, max_mb=MAX_TABLE_MB, advice="Remove the rows and columns that are not needed.")
     data = file.read_bytes()
     try:
-        text = data.decode(guess_encoding(data))
+        encoding = guess_encoding(data)
+        text = data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeError:
         raise InputError(f"{file} is cut short or is not text. Save it again as UTF-8.") from None
+    # Bytes that were pasted into UTF-8 from an older file.
+    text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
     text = text.rstrip("\x00\x1a")
     if _CONTROL.search(text):
         raise InputError(f"{file} is not a text file. Save it as plain text in UTF-8.")
@@ -40,11 +43,10 @@ def guess_encoding(data: bytes) -> str:
     head = data[:4096]
     if head.rstrip(b"\x00").count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _guess_code_page(data)
-    return "utf-8"
+    # A code page's letters hardly ever form valid UTF-8 by chance, so a few stray bytes do not outweigh those that do.
+    text = data.decode("utf-8", errors="replace")
+    stray, valid = text.count("\ufffd"), len(re.findall(r"[^\x00-\x7f\ufffd]", text))
+    return "utf-8" if stray <= valid else _guess_code_page(data)
 
 
 def _guess_code_page(data: bytes) -> str:

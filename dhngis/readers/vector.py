@@ -207,9 +207,7 @@ def _shapefile_encoding(dataset: str, layer: str) -> str | None:
     table = pyogrio.read_dataframe(dataset, layer=layer, encoding="ISO-8859-1", read_geometry=False)
     texts = [*table.columns, *(cell for name in table for cell in table[name] if isinstance(cell, str))]
     data = " ".join(text for text in texts if not text.isascii()).encode("latin-1", errors="replace")
-    # A field's width may have cut a UTF-8 letter in two.
-    mostly_utf8 = data.decode(errors="replace").count("\ufffd") < sum(byte > 127 for byte in data) / 10
-    encoding = "UTF-8" if mostly_utf8 else guess_encoding(data).upper()
+    encoding = guess_encoding(data).upper()
     return {"MAC_ROMAN": "MACINTOSH", "LATIN-1": "ISO-8859-1"}.get(encoding, encoding) if data else None
 
 

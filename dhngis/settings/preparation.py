@@ -67,7 +67,7 @@ class RouteSettings(Section):
     excluded_classes: tuple[str, ...] = (
         *("motorway", "motorway_link", "raceway", "steps", "corridor", "elevator", "platform", "bus_stop"),
         *("proposed", "planned", "construction", "abandoned", "razed", "rest_area", "services", "via_ferrata"),
-        *("sidewalk", "crossing", "path", "bridleway"),
+        *("sidewalk", "crossing"),
     )
     """Road classes that are no routes. `sidewalk` and `crossing` are the footways that are tagged so."""
     class_factors: dict[str, Factor] = {}  # noqa: RUF012 (pydantic copies defaults)
