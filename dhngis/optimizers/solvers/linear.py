@@ -12,6 +12,15 @@ from dhngis.physics.problem import Array, Index, Mask
 from dhngis.progress import Progress
 
 _NO_NODE_LIMIT = 2**31 - 1
+# Our relaxations are tight and solved many times over, so HiGHS's dearer devices cost more than they bring.
+_LEAN = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Relaxation(NamedTuple):
@@ -32,7 +41,7 @@ class LinearProgram:
 
     def __init__(self, cost: Array, lower: Array, upper: Array, *, seed: int = 0) -> None:
         self._highs = highspy.Highs()
-        self._set(output_flag=False, random_seed=seed % 2**31, mip_improving_solution_save=True)
+        self._set(output_flag=False, random_seed=seed % 2**31, mip_improving_solution_save=True, **_LEAN)
         self._columns = np.arange(len(cost), dtype=np.int32)
         self._highs.addVars(len(cost), lower, upper)
         self.set_cost(cost)

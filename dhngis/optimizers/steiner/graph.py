@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhngis.physics.derived import least_inlet_c
+from dhngis.physics.derived import HEATING_MARGIN_K, least_inlet_c
 from dhngis.physics.problem import Array, Index, Mask, Problem
 
 
@@ -42,15 +42,17 @@ class Graph:
 
 
 def directed_graph(problem: Problem, connected: Mask) -> Graph:
-    """Return both directions of each route; a service line only runs towards its building."""
+    """Return both directions of each route; a service line only runs towards its building, which takes one."""
     routes = problem.routes
     route = np.tile(np.arange(len(routes.start)), 2)
     arcs = Arcs(route, np.concatenate([routes.start, routes.end]), np.concatenate([routes.end, routes.start]))
     need_c, supply_c = np.full((2, problem.node_count), -np.inf)
-    np.maximum.at(need_c, problem.consumers.node[connected], least_inlet_c(problem)[connected])
+    np.maximum.at(need_c, problem.consumers.node[connected], least_inlet_c(problem)[connected] + HEATING_MARGIN_K)
     np.maximum.at(supply_c, problem.plants.node, problem.plants.supply_c)
-    leaf_node = getattr(routes, "leaf_node", np.full(len(routes.start), -1))
-    return Graph(arcs.select(arcs.tail != leaf_node[route]), need_c, supply_c)
+    has_service = (
+        (routes.leaf_node >= 0) & ~routes.required & np.isin(routes.leaf_node, routes.leaf_node[routes.required])
+    )
+    return Graph(arcs.select((arcs.tail != routes.leaf_node[route]) & ~has_service[route]), need_c, supply_c)
 
 
 def peel(graph: Graph) -> tuple[Graph, Arcs]:

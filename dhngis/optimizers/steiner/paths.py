@@ -10,6 +10,9 @@ from scipy.sparse import csgraph
 from dhngis.optimizers.steiner.graph import Graph, arcs_by_node
 from dhngis.physics.problem import Array, Index, Mask
 
+_DEPTH_WEIGHT = 1e-7
+"""Between equally short branches, the one that starts nearer to the plant wins: it needs less pumping."""
+
 
 def grow_forest(graph: Graph, cost: Array) -> Mask:
     """Return the arcs of a forest that grows by the nearest terminal each time (Takahashi and Matsuyama).
@@ -20,32 +23,35 @@ def grow_forest(graph: Graph, cost: Array) -> Mask:
     tail, head, costs = graph.arcs.tail.tolist(), graph.arcs.head.tolist(), cost.tolist()
     leaving = arcs_by_node(graph.arcs.tail, graph.node_count)
     chosen = np.zeros(len(costs), dtype=bool)
-    in_forest: set[int] = set()
+    depth: dict[int, float] = {}
     terminals = np.flatnonzero(np.isfinite(graph.need_c))
     for supply_c in np.unique(graph.supply_c[np.isfinite(graph.supply_c)])[::-1]:
         cooler_c = graph.supply_c[graph.supply_c < supply_c].max(initial=-np.inf)
         need_c = graph.need_c[terminals]
-        waiting = set(terminals[(cooler_c <= need_c) & (need_c < supply_c)].tolist()) - in_forest
-        roots = in_forest | set(np.flatnonzero(graph.supply_c >= supply_c).tolist())
-        distance, via = dict.fromkeys(roots, 0.0), dict[int, int]()
-        queue = [(0.0, node) for node in sorted(roots)]
+        waiting = set(terminals[(cooler_c <= need_c) & (need_c < supply_c)].tolist()) - depth.keys()
+        roots = depth.keys() | set(np.flatnonzero(graph.supply_c >= supply_c).tolist())
+        distance, via = {node: depth.get(node, 0.0) for node in roots}, dict[int, int]()
+        queue = sorted((reach, node) for node, reach in distance.items())
         while queue and waiting:
             reach, node = heapq.heappop(queue)
             if reach > distance[node]:
                 continue
             if node in waiting:
                 waiting.remove(node)
+                path = []
                 while node not in roots:
-                    roots.add(node)
-                    in_forest.add(node)
-                    distance[node], chosen[via[node]] = 0.0, True
-                    heapq.heappush(queue, (0.0, node))
+                    path.append(via[node])
                     node = tail[via[node]]
-                in_forest.add(node)
-                if reach > 0:
+                depth.setdefault(node, 0.0)
+                for arc in reversed(path):
+                    chosen[arc] = True
+                    roots.add(head[arc])
+                    distance[head[arc]] = depth[head[arc]] = depth[tail[arc]] + _DEPTH_WEIGHT * costs[arc]
+                    heapq.heappush(queue, (depth[head[arc]], head[arc]))
+                if path:
                     continue
             for arc in leaving[node]:
-                if reach + costs[arc] < distance.get(head[arc], math.inf):
+                if head[arc] not in roots and reach + costs[arc] < distance.get(head[arc], math.inf):
                     distance[head[arc]], via[head[arc]] = reach + costs[arc], arc
                     heapq.heappush(queue, (reach + costs[arc], head[arc]))
     return chosen

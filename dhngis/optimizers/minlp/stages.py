@@ -1,0 +1,225 @@
+"""The stages after the MILP: NLP 1, NLP 2 and the MINLP. They run in a child process, and send what they find."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dhngis.optimizers.minlp.master import Master
+from dhngis.optimizers.minlp.model import Model, added_constraints, build_model
+from dhngis.optimizers.minlp.superstructure import Superstructure
+from dhngis.optimizers.minlp.values import ModelValues
+from dhngis.optimizers.sizing import size_network
+from dhngis.optimizers.solvers.named import solve_with
+from dhngis.optimizers.solvers.nonlinear import NonlinearProgram, Solution
+from dhngis.physics.problem import Array, Layout, Mask, Problem
+from dhngis.physics.simulate import simulate
+from dhngis.physics.state import Simulation
+from dhngis.progress import Progress, Update
+from dhngis.settings.model import SolverSettings
+
+_PATIENCE = 15
+"""Master problems in a row that bring nothing cheaper, after which the MINLP stage has converged."""
+_LEAST_GAIN = 1e-7
+"""As a share of the cost."""
+_DISTRICT_ROUTES = 30
+"""The unused routes that a local round may add."""
+_FEW_DISTRICTS = 8
+_KEPT_WITHIN = 1e-5
+_LOAD_SPREADS = (0.0, 0.5, 1.0)
+
+
+class Found(NamedTuple):
+    """A design that keeps every limit and added constraint, and is the best so far."""
+
+    layout: Layout
+    objective_eur: float
+    total_eur: float
+
+
+class Broken(NamedTuple):
+    """Constraints and bounds of the user's that a design broke."""
+
+    names: list[str]
+
+
+class OutOfTime(NamedTuple):
+    """The solver that the user named has met its time limit."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """What the child is given. Calling it runs the stages."""
+
+    problem: Problem
+    settings: SolverSettings
+    built: Mask
+    connected: Mask
+    time_limit_s: float
+    users_model: Model | None = field(default=None)
+
+    def __call__(self, send: Callable[[Any], None]) -> None:
+        progress = Progress(send).within(self.time_limit_s)
+        progress("Building the Pyomo model")
+        stages = Stages(self, send, progress)
+        start = stages.start_chain()
+        if self.settings.minlp_solver:
+            stages.call_named_solver(self.settings.minlp_solver, start)
+        else:
+            stages.decompose(start)
+
+
+class Stages:
+    """Every design is simulated, and it is the simulator's objective that decides between them."""
+
+    def __init__(
+        self, task: Task, send: Callable[[Update | Found | Broken | OutOfTime], None], progress: Progress
+    ) -> None:
+        self._task, self._problem, self._send, self._progress = task, task.problem, send, progress
+        net = Superstructure(task.problem)
+        self._is_users = task.users_model is not None
+        model = task.users_model if self._is_users else build_model(net)
+        self._values = ModelValues(net, model)
+        simple = [row for block in model.period.values() for row in block.simple_radiator.values()]
+        rows = [*model.component_data_objects(pyo.Constraint, active=True), *simple]
+        self._program = NonlinearProgram(self._values.columns, model.objective, rows)
+
+        def among(chosen: list[Any]) -> Mask:
+            return np.isin([id(row) for row in rows], [id(row) for row in chosen])
+
+        self._full_rows = ~among(simple)
+        self._simple_rows = ~among([row for block in model.period.values() for row in block.radiator.values()])
+        self._added_rows = among(added_constraints(model))
+        self._best_eur, self._best_values = math.inf, None
+
+    def start_chain(self) -> Array:
+        """Run NLP 1 and NLP 2 on the first topology (Appendix B). Returns the values that the MINLP starts from."""
+        choice = self._values.choice_of(self._task.built, self._task.connected)
+        sized = self._size(choice)
+        values = self._values.with_state(choice, sized)
+        self._progress("NLP 1: simplified radiators")
+        if solution := self._program.solve(values, self._simple_rows):
+            values = solution.values
+        self._progress("NLP 2: the full model")
+        if solution := self._program.solve(values, self._full_rows):
+            values = solution.values
+            self._offer(solution, sized, "NLP 2")
+        return values
+
+    def decompose(self, start: Array) -> None:
+        """Solve the MINLP by turns: a master MILP picks the binaries, an NLP the rest, and a cut bars a repeat.
+
+        On a large graph, quick rounds that add routes in one district come between the rounds with every binary free.
+        """
+        master = Master(self._values, self._task.settings.seed)
+        if self._best_values is not None:
+            master.exclude(start)
+        unused = len(master.unused_routes(start))
+        districts = unused / _DISTRICT_ROUTES if unused > 2 * _DISTRICT_ROUTES else 0
+        patience = math.ceil((_PATIENCE + 3 * districts) * self._task.settings.effort)
+        rounds = fruitless = 0
+        while fruitless < patience and not self._progress.should_stop:
+            self._progress("MINLP: choosing the topology", fruitless / patience)
+            before_eur, has_design = self._best_eur, self._best_values is not None
+            around = self._best_values if has_design else start
+            is_due = fruitless == patience - 1 or (rounds == 0 and districts < _FEW_DISTRICTS)
+            is_local = districts and has_design and not is_due and len(master.unused_routes(around))
+            proposed = master.propose(
+                around,
+                self._progress,
+                spread=_LOAD_SPREADS[rounds % len(_LOAD_SPREADS)],
+                # While no design keeps the limits, ever dearer pumping leads to ever shorter paths.
+                pump_weight=2.0 ** (rounds % 4 if has_design else min(rounds, 10)),
+                nearest=_DISTRICT_ROUTES if is_local else None,
+            )
+            for solution in proposed.solutions[:-3:-1]:
+                choice = self._choice_in(solution)
+                master.exclude(choice)
+                master.learn(choice, self._try(choice))
+            if proposed.proven and not proposed.solutions and not is_local:
+                return
+            rounds, fruitless = rounds + 1, 0 if self._best_eur < before_eur else fruitless + 1
+        if self._progress.should_stop:
+            self._send(OutOfTime())
+
+    def call_named_solver(self, name: str, start: Array) -> None:
+        """Hand the whole model to a solver, early enough for its answer to come back in time."""
+        self._progress(f"MINLP: {name}")
+        columns = self._values.columns
+        columns.store(start)
+        found, timed_out = solve_with(name, self._values.model, 0.85 * self._progress.remaining_s - 2)
+        if timed_out:
+            self._send(OutOfTime())
+        if found:
+            self._try(self._choice_in(columns.values()))
+
+    def _choice_in(self, solution: Array) -> Array:
+        """Return a solution's binaries and loads, with all else blank."""
+        choice = np.where(self._values.columns.whole, np.round(solution), self._values.blank)
+        choice[self._values.load_kw] = solution[self._values.load_kw] * choice[self._values.feeds]
+        return choice
+
+    def _try(self, choice: Array) -> Simulation:
+        """Solve the subproblem of a topology, unless its quick sizing shows that it cannot win. Returns that sizing."""
+        sized = self._size(choice)
+        if self._is_better(sized) and not sized.breaches:
+            values = self._values.with_state(choice, sized)
+            # Unless the user has added to it, the subproblem under a catalogue is the sizing that has just been done.
+            if self._is_users or not len(self._problem.catalogue.dn):
+                solution = self._program.solve(values, self._full_rows)
+            else:
+                solution = None
+            columns = self._values.columns
+            self._offer(solution or Solution(values, math.nan, columns.lower, columns.upper), sized, "MINLP")
+        return sized
+
+    def _is_better(self, simulation: Simulation) -> bool:
+        return simulation.objective_eur < self._best_eur - _LEAST_GAIN * simulation.costs.total_eur
+
+    def _size(self, choice: Array) -> Simulation:
+        layout = self._values.layout_of(choice)
+        return size_network(self._problem, layout.diameter_m > 0, layout.connected, layout.shares)
+
+    def _offer(self, solution: Solution, sized: Simulation, stage: str) -> None:
+        """Send the cheapest way of building this solution, if it is the best design so far."""
+        ways = [sized, *(simulate(self._problem, layout) for layout in self._buildable(solution, sized))]
+        for simulation in sorted(ways, key=lambda way: way.objective_eur):
+            if not self._is_better(simulation):
+                return
+            if simulation.breaches:
+                continue
+            values = self._values.with_state(solution.values, simulation)
+            if self._is_users and (broken := self._broken(values, simulation)):
+                self._send(Broken(broken))
+                continue
+            self._best_eur, self._best_values = simulation.objective_eur, values
+            layout = replace(simulation.layout, stage=stage)
+            self._send(Found(layout, simulation.objective_eur, simulation.costs.total_eur))
+
+    def _buildable(self, solution: Solution, sized: Simulation) -> Iterator[Layout]:
+        """Yield the solution's own diameters, or catalogue sizes near them and within the user's bounds."""
+        layout, bores_m = self._values.layout_of(solution.values), self._problem.catalogue.diameter_m
+        if not len(bores_m):
+            yield layout
+            return
+        is_new = (layout.diameter_m > 0) & (self._problem.routes.existing_diameter_m == 0)
+        lowest = np.searchsorted(bores_m, solution.lower[self._values.diameter_m] - 1e-7)
+        highest = np.searchsorted(bores_m, solution.upper[self._values.diameter_m] + 1e-7) - 1
+        rounded_up = np.searchsorted(bores_m, layout.diameter_m - 1e-6)
+        nearest = np.searchsorted((bores_m[1:] + bores_m[:-1]) / 2, layout.diameter_m)
+        for row in (np.searchsorted(bores_m, sized.layout.diameter_m - 1e-6), nearest, rounded_up):
+            size_m = bores_m[np.clip(row, lowest, highest).clip(0)]
+            yield replace(layout, diameter_m=np.where(is_new, size_m, layout.diameter_m))
+
+    def _broken(self, values: Array, simulation: Simulation) -> list[str]:
+        """Return the names of the user's constraints and bounds that the simulated design does not keep."""
+        columns, values = self._values.columns, values.copy()
+        values[self._values.built] = simulation.layout.diameter_m > 0
+        values[self._values.connected] = simulation.layout.connected
+        outside = np.maximum(columns.lower - values, values - columns.upper) > _KEPT_WITHIN * (np.abs(values) + 0.01)
+        missed = self._added_rows & ~(self._program.excess(values) <= _KEPT_WITHIN)
+        names = [self._program.rows[row].name for row in np.flatnonzero(missed)]
+        return names + [f"the bounds of {columns.variables[column].name}" for column in np.flatnonzero(outside)]
