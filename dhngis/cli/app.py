@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dhngis import __version__
-from dhngis.cli import planning, presenting, sweeping
+from dhngis.cli import benchmark, planning, presenting, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -33,3 +33,4 @@ for command in (
     *(presenting.report, presenting.export, presenting.compare, sweeping.sweep, planning.demo),
 ):
     app.command()(command)
+app.add_typer(benchmark.app, name="benchmark")

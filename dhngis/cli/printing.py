@@ -48,7 +48,7 @@ def print_candidates(candidates: Candidates, files: Sequence[Path], *, as_json: 
         "routes": len(routes),
         "routes_m": routes["length_m"].sum(),
         "peak_kw": consumers["peak_kw"].sum(),
-        "annual_mwh": consumers["annual_mwh"].sum(),
+        "annual_mwh": consumers["annual_mwh"].sum(skipna=False),
         "problems": len(candidates.problems),
     }
     if as_json:
@@ -58,7 +58,7 @@ def print_candidates(candidates: Candidates, files: Sequence[Path], *, as_json: 
         [
             ("Buildings", f"{len(consumers):,}" + (f", of which {unreachable:,} out of reach" if unreachable else "")),
             ("Sum of peak loads", power(figures["peak_kw"])),
-            ("Heat demand", f"{number(figures['annual_mwh'])} MWh/a"),
+            ("Heat demand", f"{number(figures['annual_mwh'])} MWh/a" if figures["annual_mwh"] > 0 else ""),
             ("Plants", name_some(candidates.producers["id"])),
             ("Candidate routes", f"{len(routes):,}, {length(figures['routes_m'])}"),
         ]
@@ -88,7 +88,8 @@ def print_written(files: Sequence[Path], *, as_json: bool = False, gap: bool = T
 def _print_pairs(pairs: Sequence[tuple[str, str]]) -> None:
     width = max(len(label) for label, _ in pairs)
     for label, text in pairs:
-        typer.echo(f"{label:<{width}}  {typer.style(printable(text), bold=True)}")
+        if text:
+            typer.echo(f"{label:<{width}}  {typer.style(printable(text), bold=True)}")
 
 
 def _print_problems(problems: pd.DataFrame) -> None:
