@@ -33,15 +33,20 @@ def fill_up(
     order: Array,
     ceiling: Array,
     start_kg_s: Array | None = None,
+    *,
     capacity_w: Array | None = None,
+    near: Array | None = None,
 ) -> MeshState | None:
     """Return the state in which each plant in turn takes what its capacity and the ceiling on its share allow.
 
     What is left then goes to the last plant that has no ceiling. None if someone is too cold or a plant cools.
+    ``near`` are shares to start from.
     """
     capacity_w = period.problem.plants.capacity_w[period.mesh.plants] if capacity_w is None else capacity_w
     aim_w = _CAPACITY_AIM * capacity_w
     shares = _share_out(order, ceiling, aim_w / period.load_w.sum())
+    if near is not None and near.sum() > 0 and (near[shares == 0] == 0).all():
+        shares = near / near.sum()
     tried: list[Array] = []
     wanted: list[Array] = []
     state = None
