@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ from dhngis.errors import InputError
 from dhngis.network import Candidates
 from dhngis.network.schema import problems_layer
 from dhngis.physics.problem import Array, Index
+
+CASE_NAME = re.compile(r"(ring|two-plants|grid)-([0-9]{1,7})")
 
 _CRS = "EPSG:25832"
 _CENTRE_M = np.array([500_000.0, 5_500_000.0])
@@ -26,6 +29,17 @@ _BLOCK_M = 80.0
 _ROUTES_PER_STREET = 5
 _ROUTES_PER_PLANT = 12_500
 """With more, a plant's mains would outgrow the catalogue."""
+
+
+def named_case(name: str, *, plants: int | None = None, seed: int = 0) -> Candidates:
+    """Return the case called ring-SEGMENTS, two-plants-RINGS or grid-ROUTES."""
+    if not (match := CASE_NAME.fullmatch(name)):
+        raise InputError(f'There is no case "{name}". Give a name such as ring-120, two-plants-3 or grid-10000.')
+    if match[1] == "grid":
+        return street_grid(int(match[2]), plants, seed)
+    if plants is not None or seed:
+        raise InputError(f"{name} has fixed plants and nothing random. Give --plants and --seed only with a grid.")
+    return (ring_case if match[1] == "ring" else two_plant_case)(int(match[2]))
 
 
 def ring_case(segments: int) -> Candidates:
@@ -77,6 +91,8 @@ def street_grid(routes: int, plants: int | None = None, seed: int = 0) -> Candid
     Each street between two junctions has three routes, and two buildings on a service route each. The plants are
     spread evenly and differ in their price of heat; by default there are three, or one for every 12,500 routes.
     """
+    if seed < 0:
+        raise InputError(f"A street grid cannot have the seed {seed}. Give 0 or more.")
     if routes < 50:
         raise InputError(f"A street grid cannot have {routes} routes. Give 50 or more.")
     rng = np.random.default_rng(seed)

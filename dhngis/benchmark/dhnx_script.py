@@ -1,0 +1,51 @@
+"""Plans one network with DHNx 0.0.4 and HiGHS. It runs in DHNx's own environment, so it imports nothing of dhngis.
+
+Its argument is a GeoPackage with the layers streets, consumers (with peak_kw) and producers. It tells its stages and
+its result in the way that `dhngis --progress json --json` does.
+"""
+
+import json
+import sys
+
+# The planning preset as a linear model, in euros, metres and kilowatts: pipes of DN 20 to 200 at 250 Pa/m and 30 K.
+_PIPE = {"capex_pipes": 0.11, "fix_costs": 700.0, "l_factor": 2e-6, "l_factor_fix": 0.012}
+
+
+def _stage(name: str) -> None:
+    print(json.dumps({"stage": name}), file=sys.stderr, flush=True)
+
+
+def main(path: str) -> None:
+    """Connect the buildings, solve the investment model, and print the length of the network."""
+    import dhnx
+    import geopandas as gpd
+    import pandas as pd
+    from dhnx.gistools.connect_points import process_geometry
+    from oemof import solph
+
+    solph.processing.meta_results = lambda *_, **__: {}  # fails on the results of HiGHS, after the solve
+
+    _stage("Connecting the buildings")
+    streets, consumers, producers = (gpd.read_file(path, layer=name) for name in ("streets", "consumers", "producers"))
+    consumers["P_heat_max"] = consumers["peak_kw"]
+    network = dhnx.network.ThermalNetwork()
+    for name, layer in process_geometry(streets, consumers, producers, projected_crs=streets.crs.to_epsg()).items():
+        network.components[name] = layer
+
+    _stage("Building and solving the model")
+    heat = {"label_2": "heat", "active": 1}
+    bus = {**heat, "excess": 0, "shortage": 0}
+    most_kw = 1.5 * consumers["peak_kw"].sum()
+    pipe = {"label_3": "pipe", "active": 1, "nonconvex": 1, "cap_min": 0, "cap_max": most_kw, **_PIPE}
+    options = {
+        "consumers": {"bus": pd.DataFrame([bus]), "demand": pd.DataFrame([{**heat, "nominal_capacity": 1}])},
+        "producers": {"bus": pd.DataFrame([bus]), "source": pd.DataFrame([heat]).loc[:, ["active", "label_2"]]},
+        "network": {"pipes": pd.DataFrame([pipe])},
+    }
+    network.optimize_investment(invest_options=options, solver="highs", solve_kw={"tee": False})
+    pipes = network.results.optimization["components"]["pipes"]
+    print(json.dumps({"trench_m": float(pipes["length"][pipes["capacity"] > 1e-3].sum()), "connected": len(consumers)}))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

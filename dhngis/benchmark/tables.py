@@ -1,0 +1,96 @@
+"""Results as Markdown tables."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dhngis.benchmark.scaling import finished_seconds, fit_growth
+from dhngis.outputs.safe_write import replacing
+
+NOTHING = "–"
+
+
+def markdown_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table under its title, or no text if it has no rows."""
+
+    def line(cells: Sequence[object]) -> str:
+        return "| " + " | ".join(" ".join(str(cell).split()).replace("|", r"\|") for cell in cells) + " |"
+
+    lines = [line(row) for row in rows]
+    return "\n".join([f"### {title}", "", line(heads), "|---" * len(heads) + "|", *lines]) if lines else ""
+
+
+def write_markdown(blocks: Iterable[str], path: Path) -> str:
+    """Write the blocks that are not empty, and return the text."""
+    text = "\n\n".join(filter(None, blocks)) + "\n"
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    return text
+
+
+def shown(value: Any, form: str, unit: str = "") -> str:
+    """Return a number in this format, or a dash if there is none."""
+    return NOTHING if pd.isna(value) else f"{value:{form}}{unit}".replace("%", " %")
+
+
+def seconds_text(seconds: Any) -> str:
+    """Return a time with no more digits than a clock on a shared machine deserves."""
+    return (
+        NOTHING
+        if pd.isna(seconds)
+        else shown(seconds, ".2f" if seconds < 1 else ".1f" if seconds < 100 else ".0f", " s")
+    )
+
+
+def mean_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return each method's last run on each case, with the mean time of its repeats and its share above the best."""
+    last = runs.assign(seconds=runs.groupby(["case", "method"])["seconds"].transform("mean"))
+    last = last.drop_duplicates(["case", "method"], keep="last").astype({"total_cost_eur": float})
+    return last.assign(above=last["total_cost_eur"] / last.groupby("case")["total_cost_eur"].transform("min") - 1)
+
+
+def paper_tables(runs: pd.DataFrame) -> list[str]:
+    """Return the tables of the paper's studies."""
+    means = mean_runs(runs)
+    methods = list(means["method"].unique())
+
+    def marked(run: Mapping[str, Any], text: str) -> str:
+        return "failed" if run["status"] == "failed" else text + " †" * (run["status"] == "time_limit")
+
+    costs, times = [], []
+    for case, group in means.groupby("case", sort=False):
+        records, routes = group.to_dict("records"), group["routes"].iloc[0]
+        best = shown(group["total_cost_eur"].min() / 1e6, ".3f", " M€")
+        costs.append([case, routes, best, *(marked(run, shown(run["above"], "+.2%")) for run in records)])
+        times.append([case, routes, *(marked(run, seconds_text(run["seconds"])) for run in records)])
+
+    fits = []
+    for method, group in runs[runs["family"] == "ring"].groupby("method", sort=False):
+        seconds = finished_seconds(group)
+        both = [fit_growth(seconds, exponential=exponential) for exponential in (True, False)]
+        cells = [cell for fit in both for cell in ((fit, f"{fit.r_squared:.2f}") if fit else (NOTHING, NOTHING))]
+        fits.append([method, len(seconds), *cells])
+
+    two_plants = means[(means["family"] == "two-plants") & (means["status"] != "failed")]
+    parts = [
+        [run["case"], run["method"], *(shown(run[name], ".0f") for name in ("plants_used", "networks", "trench_m"))]
+        + [shown(run[f"{part}_cost_eur"] / 1e6, ".2f") for part in ("pipe", "capacity", "heat", "pump", "total")]
+        for run in two_plants.to_dict("records")
+    ]
+    return [
+        markdown_table("Cost above the cheapest design of the run", ["case", "routes", "cheapest", *methods], costs),
+        markdown_table("Time", ["case", "routes", *methods], times),
+        "† Stopped by the time limit." * bool((means["status"] == "time_limit").any()),
+        markdown_table(
+            "Time against the number of routes n, of the runs that finished",
+            ["method", "sizes", "exponential", "R²", "power", "R²"],
+            fits,
+        ),
+        markdown_table(
+            "Parts of the cost with two plants, in M€",
+            ["case", "method", "plants", "networks", "trench, m", "pipes", "capacity", "heat", "pumping", "total"],
+            parts,
+        ),
+    ]
