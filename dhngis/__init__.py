@@ -13,6 +13,7 @@ _HOMES = {
     "Candidates": "network",
     "Comparison": "outputs.compare",
     "Design": "network",
+    "PyomoModel": "study.pyomo_model",
     "Summary": "network",
     "DhngisError": "errors",
     "InfeasibleError": "errors",

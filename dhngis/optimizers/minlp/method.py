@@ -1,5 +1,6 @@
 """The method as a whole: the MILP here, the other stages in a child process, and the best design of all."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +33,7 @@ def optimize(
     """Return the best design of any stage. ``model`` is this problem's Pyomo model, as a user has changed it."""
     refuse_settings(settings)
     refuse_problem(problem)
-    progress = progress.within(settings.time_limit_s or DEFAULT_TIME_LIMIT_S)
+    progress = _leaving_time_to_finish(progress.within(settings.time_limit_s))
 
     progress("MILP: the shortest network" if start is None else "MILP: the trees of the start")
     built, connected = _first_topology(problem, progress, start)
@@ -84,6 +85,14 @@ class _Results:
     def _beats_best(self, found: Found) -> bool:
         """A stage is named only for what it has improved."""
         return self.best is not None and found.objective_eur < self.best.objective_eur - 1e-9 * found.total_eur
+
+
+def _leaving_time_to_finish(progress: Progress) -> Progress:
+    """The time limit is the whole run's, which also has to start, simulate the design and write it."""
+    if math.isinf(progress.deadline_s):
+        return progress.within(DEFAULT_TIME_LIMIT_S)
+    left_s = progress.remaining_s
+    return progress.within(max(0.75 * left_s, 0.98 * left_s - 4))
 
 
 def _first_topology(problem: Problem, progress: Progress, start: Layout | None) -> tuple[Mask, Mask]:
