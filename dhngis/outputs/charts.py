@@ -12,6 +12,8 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import GraphicsContextBase
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
@@ -58,6 +60,8 @@ def house_style() -> Iterator[None]:
 
 
 def _image(figure: Figure) -> str:
+    # Importing pandapipes gives every renderer a graphics context on which the SVG writer fails.
+    RendererSVG.new_gc = lambda _: GraphicsContextBase()  # type: ignore[method-assign, assignment]
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=220, bbox_inches="tight", metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"

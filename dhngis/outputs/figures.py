@@ -79,7 +79,7 @@ FIGURES = {
         Figure("heat_loss_mwh", "Heat lost", "MWh/a", _in("MWh/a")),
         Figure("heat_loss_share", "Heat losses", "of the heat fed in", percent),
         Figure("line_density_mwh_m", "Line density", "MWh/(m a)", _in("MWh/(m a)", 2)),
-        Figure("pump_mwh", "Pumping power", "MWh/a", _in("MWh/a")),
+        Figure("pump_mwh", "Electricity for pumps", "MWh/a", _in("MWh/a")),
         Figure("max_pressure_pa", "Highest pressure", "Pa", _in("bar", 1, per=1e5)),
         Figure("co2_t", "CO2 emissions", "t/a", _in("t/a")),
         Figure("investment_eur", "Investment", "€", money),

@@ -1,5 +1,6 @@
 """The report: one HTML file that works offline and prints on A4."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from dhngis.errors import count_of
 from dhngis.network import Design
 from dhngis.outputs import charts, figures
 from dhngis.outputs.assumptions import assumptions
-from dhngis.outputs.columns import building_names, flags, numbers, plants_in_use, texts
+from dhngis.outputs.columns import flags, numbers, plants_in_use, texts
 from dhngis.outputs.critical_path import critical_paths, profile
 from dhngis.outputs.figures import FIGURES, figure_text
 from dhngis.outputs.html import render
@@ -50,7 +51,7 @@ def write_report(design: Design, path: str | Path, *, title: str | None = None) 
         plants=_plants(design, in_use),
         periods=periods.to_dict("records"),
         load_chart=charts.load_chart(periods) if len(periods) and periods["period"].nunique() > 1 else None,
-        year=_figure_rows(design, "heat_delivered_mwh", "heat_loss_mwh", "pump_mwh", "co2_t"),
+        year=_figure_rows(design, "heat_delivered_mwh", "heat_loss_mwh", "line_density_mwh_m", "pump_mwh", "co2_t"),
         networks=len(paths),
         profiles=[
             (path, (state := profile(design, path))["distance_m"].iloc[-1], charts.profile_chart(state))
@@ -73,7 +74,8 @@ def _lead(design: Design) -> str:
     summary, connected = design.summary, int(flags(design.consumers, "connected").sum())
     buildings = count_of(len(design.consumers), "building")
     if not connected:
-        return f"None of the {buildings} is connected: on these assumptions, none that a plant can heat would pay."
+        why = "no pipe joins one to a plant that can heat it" if summary.method == "simulate" else "none would pay"
+        return f"No building is connected: on these assumptions, {why}."
     whom = f"{connected:,} of {buildings}"
     if connected == len(design.consumers):
         whom = f"all {buildings}" if connected > 1 else buildings
@@ -84,9 +86,9 @@ def _lead(design: Design) -> str:
     if summary.investment_eur is not None and summary.heat_cost_eur_mwh is not None:
         lead += (
             f" That takes an investment of {figures.money(summary.investment_eur)}, and the heat then costs"
-            f" {figures.number(summary.heat_cost_eur_mwh, 0)} € per MWh, investment included."
+            f" {figures.number(summary.heat_cost_eur_mwh, 1)} € per MWh, all told."
         )
-    return lead
+    return re.sub(r"(?<=\d) (?=M€|€|km|m |MWh)", "\N{NO-BREAK SPACE}", lead)
 
 
 def _cards(design: Design) -> list[tuple[str, str, str, str]]:
@@ -152,7 +154,6 @@ def _demand_by(consumers: pd.DataFrame, column: str, most: int = 8) -> list[dict
     table = pd.DataFrame(
         {
             "words": words.where(words.isin(common[: most - 1]), "others") if len(common) > most else words,
-            "name": building_names(consumers),
             "peak_kw": numbers(consumers, "peak_kw"),
             "annual_mwh": numbers(consumers, "annual_mwh"),
         }

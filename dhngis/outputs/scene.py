@@ -151,6 +151,7 @@ def _design_layers(design: Design) -> list[Layer]:
             size_px=13,
             shown=False,
         ),
+        _pipes(design),
         Layer(
             name="Connected buildings",
             shape="dot",
@@ -160,7 +161,6 @@ def _design_layers(design: Design) -> list[Layer]:
             titles=building_names(served),
             details=DEMAND_DETAILS + SUPPLY_DETAILS,
         ),
-        _pipes(design),
         _left_out("Unconnected buildings", design.consumers[~connected]),
         *_problems(design.problems),
         plants("Unused plants", design.producers[~in_use], classes.GREY),
