@@ -12,6 +12,7 @@ from dhngis.physics.problem import Array, Water
 _EXCHANGE = 2.0
 _LEAST_EXCHANGE_KG_S = 1e-7
 _SHORTFALL_POWER = 4.0
+_BYPASS_DROOP_K = 2.0
 
 
 class Streams:
@@ -61,35 +62,32 @@ class Valves(NamedTuple):
 
 def valves(relaxation: Relaxation, flow_kg_s: Array) -> Valves:
     """Return the inlet that goes with each flow. Near a valve's widest it falls short, so a state always exists."""
-    problem, consumers = relaxation.problem, relaxation.problem.consumers
+    problem = relaxation.problem
     inlet_c, slope = _required_inlets_c(
-        flow_kg_s,
-        relaxation.load_w,
-        relaxation.mean_k,
-        problem.room_c,
-        consumers.min_supply_c,
-        consumers.min_return_c,
-        problem.water,
+        flow_kg_s, relaxation.load_w, relaxation.mean_k, problem.room_c, problem.consumers.min_return_c, problem.water
     )
+    # A bypass opens by degrees. Neighbours that all sat on one exact floor would leave their flows undetermined.
+    droop_k = _BYPASS_DROOP_K * np.log(flow_kg_s / relaxation.floor_flow_kg_s)
+    floor_c = problem.consumers.min_supply_c - droop_k
+    bypassing = (droop_k > 0) & (floor_c > inlet_c)
     shortfall_k = (flow_kg_s / relaxation.open_flow_kg_s) ** _SHORTFALL_POWER
     rise_k = _SHORTFALL_POWER * shortfall_k
-    return Valves(inlet_c - relaxation.ground_c - shortfall_k, slope * flow_kg_s - rise_k, shortfall_k, rise_k)
+    inlet_k = np.where(bypassing, floor_c, inlet_c) - relaxation.ground_c - shortfall_k
+    inlet_slope_k = np.where(bypassing, -_BYPASS_DROOP_K, slope * flow_kg_s) - rise_k
+    # At low load a bypass is normal. In the peak it means that the plant is too cool.
+    shortfall_k[0] += bypassing[0] * droop_k[0]
+    rise_k[0] += bypassing[0] * _BYPASS_DROOP_K
+    return Valves(inlet_k, inlet_slope_k, shortfall_k, rise_k)
 
 
 @kernel
 def _required_inlets_c(
-    flow_kg_s: Array,
-    load_w: Array,
-    mean_k: Array,
-    room_c: float,
-    min_supply_c: Array,
-    min_return_c: Array,
-    water: Water,
+    flow_kg_s: Array, load_w: Array, mean_k: Array, room_c: float, min_return_c: Array, water: Water
 ) -> tuple[Array, Array]:
     inlet_c, slope = np.empty_like(flow_kg_s), np.empty_like(flow_kg_s)
     for t in range(flow_kg_s.shape[0]):
         for c in range(flow_kg_s.shape[1]):
             inlet_c[t, c], slope[t, c] = required_inlet_c(
-                flow_kg_s[t, c], load_w[t, c], mean_k[t, c], room_c, min_supply_c[c], min_return_c[c], water
+                flow_kg_s[t, c], load_w[t, c], mean_k[t, c], room_c, -np.inf, min_return_c[c], water
             )
     return inlet_c, slope

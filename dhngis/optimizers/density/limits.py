@@ -46,7 +46,7 @@ class FlowLimits:
         return float((there_eur * charge).sum()), there_eur * by_use * per_kg_s, by_diameter.sum(axis=0)
 
     def sizing_factor(self, flow_kg_s: Array, consumer_kg_s: Array) -> Array:
-        """Return by period and route the flow that the limits hold at, over the flow: few consumers all draw at once."""
+        """Return the sizing flow over the flow, by period and route: a few consumers may all draw at once."""
         factor = np.ones(flow_kg_s.shape)
         if self._relaxation.problem.simultaneity:
             behind = np.abs(flow_kg_s[0]) / consumer_kg_s[0].mean()

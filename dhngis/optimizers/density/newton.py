@@ -14,7 +14,7 @@ from dhngis.physics.problem import Array
 _FULL_STEPS = 10
 _MOST_STEPS = 30
 _MOST_PATIENT_STEPS = 300
-_LARGEST_LOG_STEP = 0.7
+_LARGEST_LOG_STEP = 1.0
 
 
 class Unknowns(NamedTuple):
@@ -107,16 +107,14 @@ class Network:
             # Until mass is conserved the temperatures mean nothing, and the valves must not answer them.
             residual, jacobian = self._linearise(pipes, pumps, state, streams, hold_valves=not state.flow_kg_s.any())
             step = self._unpack(jacobian.solve(-self._pack(residual)))
-            change = max(
-                np.abs(step.flow_kg_s / (np.abs(state.flow_kg_s) + creeping_kg_s)).max(initial=0.0),
-                np.abs(step.log_consumer_flow).max(),
-                np.abs(step.log_plant_flow).max(),
-            )
+            log_change = max(np.abs(step.log_consumer_flow).max(), np.abs(step.log_plant_flow).max())
+            change = np.abs(step.flow_kg_s / (np.abs(state.flow_kg_s) + creeping_kg_s)).max(initial=log_change)
             if not np.isfinite(change):
                 break
             # Shorter steps break the cycles that the kinks of valves and floors can cause.
             share = 1.0 if count < _FULL_STEPS or change < tolerance else 0.5 if count < _MOST_STEPS else 0.25
-            state = self._advance(state, step, share)
+            share = min(share, _LARGEST_LOG_STEP / max(log_change, _LARGEST_LOG_STEP))
+            state = Unknowns(*(value + share * move for value, move in zip(state, step, strict=True)))
             if change < tolerance:
                 return self._finish(pipes, state, jacobian)
         raise NoStateError
@@ -175,19 +173,6 @@ class Network:
             *_mixing_blocks(streams, fed_kg_s),
         ]
         return residual, _factorise(self._jacobian, blocks)
-
-    @staticmethod
-    def _advance(state: Unknowns, step: Unknowns, share: float) -> Unknowns:
-        def limited(log_step: Array) -> Array:
-            return share * np.clip(log_step, -_LARGEST_LOG_STEP, _LARGEST_LOG_STEP)
-
-        return Unknowns(
-            state.flow_kg_s + share * step.flow_kg_s,
-            state.log_consumer_flow + limited(step.log_consumer_flow),
-            state.log_plant_flow + limited(step.log_plant_flow),
-            state.pressure_pa + share * step.pressure_pa,
-            state.excess_k,
-        )
 
     def _with_temperatures(self, state: Unknowns, streams: Streams) -> tuple[Unknowns, SuperLU]:
         """Solve the energy balances, which are linear for given flows. No iterate is then hotter than a plant."""

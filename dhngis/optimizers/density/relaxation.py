@@ -66,6 +66,9 @@ class Relaxation:
         capacity_j_kg_k = problem.water.heat_capacity_j_kg_k
         self.least_flow_kg_s: Array = self.load_w / (capacity_j_kg_k * cooling_k)
         """What each consumer draws of the hottest water, if none of its heat is lost on the way."""
+        floor_k = equations.cooling_k(consumers.min_supply_c, self.mean_k, problem.room_c, consumers.min_return_c)
+        self.floor_flow_kg_s: Array = self.load_w / (capacity_j_kg_k * np.maximum(floor_k, 0.1))
+        """What it draws of water at its inlet floor. Any more goes through the bypass."""
         open_k = np.minimum(_OPEN_VALVE_COOLING_K, 0.3 * cooling_k[0])
         self.open_flow_kg_s: Array = consumers.load_w[0] / (capacity_j_kg_k * open_k)
         """About the flow at which a consumer's valve is fully open."""
