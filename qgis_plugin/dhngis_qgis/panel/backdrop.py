@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from qgis.core import QgsFillSymbol, QgsLineSymbol, QgsProject, QgsVectorLayer
+from qgis.core import QgsFeatureRequest, QgsFillSymbol, QgsLineSymbol, QgsProject, QgsRectangle, QgsVectorLayer
 
 from ..errors import PluginError
 from ..results.styles import rule_renderer
 
+_AREAS_TO_MEASURE = 20_000
+
 
 def add_backdrop(project: QgsProject, path: Path) -> QgsVectorLayer:
-    """Add the file's streets and buildings under all other layers, unless they are there. Return the streets."""
-    source = f"{path}|layername=lines"
+    """Add the file's streets and buildings under all other layers, unless they are there. Return the latter."""
+    source = f"{path}|layername=multipolygons"
     for layer in project.mapLayers().values():
         if layer.source() == source:
             return layer
-    streets = QgsVectorLayer(source, "Streets", "ogr")
-    buildings = QgsVectorLayer(f"{path}|layername=multipolygons", "Buildings", "ogr")
+    streets = QgsVectorLayer(f"{path}|layername=lines", "Streets", "ogr")
+    buildings = QgsVectorLayer(source, "Buildings", "ogr")
     if not (streets.isValid() and buildings.isValid()):
         raise PluginError(f"QGIS cannot draw {path.name}. Choose an .osm or .osm.pbf file, or add a base map.")
     street = QgsLineSymbol.createSimple({"color": "#dcdcdc", "width": "0.6"})
@@ -29,4 +31,13 @@ def add_backdrop(project: QgsProject, path: Path) -> QgsVectorLayer:
         project.addMapLayer(layer, False)
         group.addLayer(layer)
     group.setExpanded(False)
-    return streets
+    return buildings
+
+
+def built_extent(buildings: QgsVectorLayer) -> QgsRectangle:
+    """Return where the buildings are. The layer itself knows its extent only if the file's header gives one."""
+    extent = QgsRectangle()
+    for area in buildings.getFeatures(QgsFeatureRequest().setLimit(_AREAS_TO_MEASURE)):
+        if area["building"]:
+            extent.combineExtentWith(area.geometry().boundingBox())
+    return extent

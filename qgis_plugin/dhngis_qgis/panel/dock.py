@@ -8,18 +8,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
+from qgis.core import Qgis, QgsCoordinateReferenceSystem, QgsProject, QgsRectangle, QgsVectorLayer
 from qgis.gui import QgisInterface, QgsDockWidget
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QCoreApplication, QRect, Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QFileDialog, QTabWidget, QToolButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QFileDialog, QTabWidget, QTextBrowser, QToolButton, QVBoxLayout, QWidget
 
 from ..about import NAME
 from ..engine.job import Job
 from ..errors import PluginError
 from ..results.runs import Run, load_run
 from ..study.request import Network, Request, unused_path
-from .backdrop import add_backdrop
+from .backdrop import add_backdrop, built_extent
 from .results_view import ResultsView
 from .status import EngineBanner, RunStatus
 from .study_form import StudyForm
@@ -70,7 +70,7 @@ class Panel(QgsDockWidget):
             run = load_run(self._project, path)
             self.results.refresh(shown=run)
             self.tabs.setCurrentIndex(1)
-            self._bring_into_view(run.layers["routes"])
+            self._bring_into_view(run.layers["consumers"], run.extent)
 
     def _lay_out(self) -> QWidget:
         study = QWidget()
@@ -101,10 +101,13 @@ class Panel(QgsDockWidget):
 
     def _show_backdrop(self) -> None:
         with self._showing_errors():
-            if not self._project.mapLayers():
-                # In degrees, a town far from the equator looks squashed.
+            is_first = not self._project.mapLayers()
+            buildings = add_backdrop(self._project, self.form.osm_path())
+            # QGIS gives an empty project the CRS of its first layer, by a queued call. Degrees would squash the town.
+            QCoreApplication.sendPostedEvents()
+            if is_first:
                 self._project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
-            self._bring_into_view(add_backdrop(self._project, self.form.osm_path()))
+            self._bring_into_view(buildings, built_extent(buildings))
 
     def _run_study(self, command: str) -> None:
         with self._showing_errors():
@@ -169,14 +172,17 @@ class Panel(QgsDockWidget):
         elif not QDesktopServices.openUrl(QUrl.fromLocalFile(str(request.output))):
             self._show(f"No web browser would open the report. It is at {request.output}", Qgis.MessageLevel.Warning)
 
-    def _bring_into_view(self, layer: QgsVectorLayer) -> None:
+    def _bring_into_view(self, layer: QgsVectorLayer, layer_extent: QgsRectangle) -> None:
         """Zoom to a layer, unless the planner is already looking at it from close by."""
         canvas = self._iface.mapCanvas()
         if not self._project.crs().isValid():
             self._project.setCrs(layer.crs())
-        extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
-        if not canvas.extent().intersects(extent) or canvas.extent().area() > 25 * extent.area():
-            extent.scale(1.05)
+        extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer_extent)
+        in_view = (
+            canvas.extent().intersects(extent) and 1e-4 * extent.area() < canvas.extent().area() < 4 * extent.area()
+        )
+        if not (in_view or extent.isEmpty()):
+            extent.scale(1.15)
             canvas.setExtent(extent)
         canvas.refresh()
 
@@ -196,6 +202,12 @@ class Panel(QgsDockWidget):
         self._clear_messages()
         # The bar reads HTML, and a message may quote a user's names.
         self._iface.messageBar().pushMessage(NAME, html.escape(message, quote=False), level, seconds)
+        # The bar is one line high, and the remedy comes at the end of a message.
+        item = self._iface.messageBar().currentItem()
+        for text in item.findChildren(QTextBrowser) if item is not None else []:
+            room = QRect(0, 0, round(0.7 * self._iface.mapCanvas().width()), 0)
+            needed = text.fontMetrics().boundingRect(room, Qt.TextFlag.TextWordWrap, f"{NAME}: {message}")
+            text.setFixedHeight(min(needed.height(), 8 * text.fontMetrics().height()) + text.fontMetrics().height())
 
     def _clear_messages(self) -> None:
         bar = self._iface.messageBar()

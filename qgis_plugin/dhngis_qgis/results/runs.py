@@ -10,6 +10,7 @@ from qgis.core import (
     QgsLayerTreeGroup,
     QgsMapLayer,
     QgsProject,
+    QgsRectangle,
     QgsVectorLayer,
 )
 
@@ -50,6 +51,13 @@ class Run:
     @property
     def path(self) -> Path:
         return file_of(next(iter(self.layers.values()))).path
+
+    @property
+    def extent(self) -> QgsRectangle:
+        """Of the buildings and plants; streets may run far beyond them."""
+        extent = QgsRectangle(self.layers["consumers"].extent())
+        extent.combineExtentWith(self.layers["producers"].extent())
+        return extent
 
     @property
     def is_design(self) -> bool:
@@ -105,7 +113,8 @@ def show_only(project: QgsProject, shown: Run) -> None:
     """Show one run on the map, and fold the others away."""
     for run in find_runs(project):
         run.group.setItemVisibilityChecked(run.group is shown.group)
-        run.group.setExpanded(run.group is shown.group)
+        run.group.setExpanded(False)
+    shown.group.setExpanded(True)
 
 
 def load_run(project: QgsProject, path: Path) -> Run:
@@ -133,12 +142,13 @@ def load_run(project: QgsProject, path: Path) -> Run:
     for layer in ordered:
         project.addMapLayer(layer, False)
         node = group.addLayer(layer)
-        if is_design and layer is layers["routes"]:
-            node.setItemVisibilityChecked(False)
-            node.setExpanded(False)
+        node.setItemVisibilityChecked(not (is_design and layer is layers["routes"]))
+        node.setExpanded(False)
     run = Run(group)
     run.colour_pipes("diameter")
     show_only(project, run)
+    for table in ("pipes", "consumers") if is_design else ("routes",):
+        group.findLayer(layers[table]).setExpanded(True)
     return run
 
 

@@ -34,7 +34,7 @@ PLANT_COLOUR = "#c8372d"
 _WIDTH_MM = 'min(3, 0.2 + 9 * coalesce("diameter_m", 0))'
 _SIZE_NAME = """coalesce('DN ' || "dn", round(1000 * "diameter_m") || ' mm')"""
 # Below this length on the screen, an arrow would hide its pipe.
-_SHORTEST_WITH_ARROW_MM = 9
+_SHORTEST_WITH_ARROW_MM = 5
 
 
 class PipeView(NamedTuple):
@@ -66,11 +66,15 @@ def style_pipes(layer: QgsVectorLayer, view_name: str) -> None:
     renderer.setOrderBy(QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause("diameter_m")]))
     renderer.setOrderByEnabled(True)
     layer.setRenderer(renderer)
-    labels = _labels(_SIZE_NAME, size_pt=8)
+    # The many thin pipes to single houses are labelled only from close by.
+    labels = _labels(f'if("diameter_m" > 0.025 OR @map_scale < 1500, {_SIZE_NAME}, NULL)', size_pt=8)
+    lines = labels.lineSettings()
+    lines.setMergeLines(True)
+    labels.setLineSettings(lines)
     labels.placement = QgsPalLayerSettings.Placement.Line
     labels.dist = 1.2
     thinning = labels.thinningSettings()
-    thinning.setMinimumFeatureSize(12)
+    thinning.setMinimumFeatureSize(4)
     labels.setThinningSettings(thinning)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)
@@ -161,18 +165,19 @@ def style_plants(layer: QgsVectorLayer) -> None:
 
 def style_problems(layer: QgsVectorLayer) -> None:
     """Mark broken limits and what was left out. Repairs and assumptions are many, and start switched off."""
-    colours = {"limit": "#ff00c8", "left out": "#7a4fb5", "repaired": "#3a9c68", "assumed": "#888888"}
+    colours = {"limit": "#ff00c8", "left out": "#8f7bb0", "repaired": "#3a9c68", "assumed": "#888888"}
     present = layer.uniqueValues(layer.fields().indexOf("severity"))
     categories = []
     for severity, colour in colours.items():
         if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
-            symbol = _marker("triangle", colour, 3)
+            cross = _marker("cross2", colour, 1.4, outline_color=colour, outline_width="0.25")
+            symbol = _marker("triangle", colour, 3.5) if severity == "limit" else cross
         else:
             symbol = QgsSymbol.defaultSymbol(layer.geometryType())
             symbol.setColor(QColor(colour))
             symbol.setOpacity(0.5)
             if isinstance(symbol, QgsLineSymbol):
-                symbol.setWidth(2.5 if severity == "limit" else 0.8)
+                symbol.setWidth(3 if severity == "limit" else 0.5)
         if severity in present:
             label = "limit broken" if severity == "limit" else severity
             categories.append(QgsRendererCategory(severity, symbol, label, severity in ("limit", "left out")))

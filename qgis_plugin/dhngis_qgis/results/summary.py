@@ -27,7 +27,7 @@ _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "peak_kw": ("Peak load", lambda kw: f"{kw / 1e3:,.2f} MW" if kw >= 999.5 else f"{_three_digits(kw)} kW"),
     "heat_delivered_mwh": ("Heat delivered", lambda mwh: f"{_three_digits(mwh)} MWh/a"),
     "heat_loss_share": ("Heat losses", lambda share: f"{100 * share:.1f} %"),
-    "line_density_mwh_m": ("Line density", "{:,.2f} MWh/(m a)".format),
+    "line_density_mwh_m": ("Line density", "{:,.2f} MWh/m".format),
     "co2_t": ("CO2 emissions", lambda tonnes: f"{_three_digits(tonnes)} t/a"),
     "investment_eur": ("Investment", money),
     "total_cost_eur": ("Total cost", money),

@@ -1,0 +1,51 @@
+import sys
+
+import pytest
+import qgis.utils
+from planner import ENGINE, pause, wait_until
+from qgis.core import QgsNetworkAccessManager, QgsNetworkRequestParameters, QgsProject, QgsSettings
+from qgis.utils import iface
+
+
+@pytest.fixture(autouse=True)
+def no_stray_errors_or_requests(monkeypatch):
+    """Qt swallows an exception in a slot, and QGIS would show it in a dialog."""
+    strays = []
+    monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: strays.append(error))
+    requested = QgsNetworkAccessManager.instance().requestAboutToBeCreated[QgsNetworkRequestParameters]
+    connection = requested.connect(lambda request: strays.append(AssertionError(request.request().url())))
+    yield
+    requested.disconnect(connection)
+    if strays:
+        raise strays[0]
+
+
+@pytest.fixture
+def bare_panel(tmp_path):
+    """The open panel in an empty project, with no engine chosen."""
+    project = QgsProject.instance()
+    project.setPresetHomePath(str(tmp_path))
+    QgsSettings().remove("dhngis")
+    iface.mainWindow().resize(1500, 1000)
+    plugin = qgis.utils.plugins["dhngis_qgis"]
+    if not plugin.action.isChecked():
+        plugin.action.trigger()
+    plugin.panel.tabs.setCurrentIndex(0)
+    pause()
+    yield plugin.panel
+    for layer in project.mapLayers().values():
+        if layer.isEditable():
+            layer.rollBack()
+    project.clear()
+    iface.messageBar().clearWidgets()
+    pause()
+
+
+@pytest.fixture
+def panel(bare_panel):
+    """The panel with the real engine."""
+    QgsSettings().setValue("dhngis/python", str(ENGINE))
+    if bare_panel.engine.version is None:
+        bare_panel.engine.check()
+        wait_until(lambda: bare_panel.engine.version, 60)
+    return bare_panel
