@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 CACHE_ROOT = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dhngis", appauthor=False) / "numba")
 
 
@@ -24,20 +24,35 @@ def _cache_folder(package: Path) -> Path:
     shared = [Path(__file__).with_name(f"{name}.py") for name in ("jit", "problem", "equations", "graph", "tree")]
     sources = [path.read_bytes() for path in shared if path.exists()]
     siblings = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    sources += [source for source in siblings if b"@kernel" in source or b"@equation" in source]
+    sources += [source for source in siblings if b"physics.jit import" in source]
     return CACHE_ROOT / hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a hot loop on its first call. It releases the GIL, so threads run it side by side."""
+    return _cached(function)
+
+
+def bare_kernel(function: _Function) -> _Function:
+    """Compile a hot loop that makes no array. It counts no references, which threads would contend for."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: _Function, **options: bool) -> _Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename).parent))
+    options |= {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+def step(function: _Function) -> _Function:
+    """Mark a part of a kernel that makes no array. It is compiled with its caller."""
+    return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 def equation(function: _Function) -> _Function:

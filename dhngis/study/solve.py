@@ -33,7 +33,7 @@ def optimize_candidates(
         problem = build_problem(candidates, settings)
         reduced = servable(problem)
         method = import_module(f"dhngis.optimizers.{solver.method}")
-        layout = method.optimize(reduced, solver, progress, None if start is None else _start_layout(reduced, start))
+        layout = method.optimize(reduced, solver, progress, None if start is None else start_layout(reduced, start))
         return finish_design(candidates, settings, problem, layout, progress, began_s)
 
 
@@ -111,7 +111,7 @@ def _diameters_m(problem: Problem, design: Design) -> Array:
     return diameter_m
 
 
-def _start_layout(problem: Problem, start: Design) -> Layout:
+def start_layout(problem: Problem, start: Design) -> Layout:
     left_out = set(start.consumers["id"][numbers_of(start.consumers, "connected", 1.0) == 0])
     connected = np.array([name not in left_out for name in problem.names.consumers], dtype=bool)
     return Layout(

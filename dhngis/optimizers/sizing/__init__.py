@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from dhngis.optimizers.sizing.forest import size_forest
+from dhngis.optimizers.sizing.forest import rank, size_forest
 from dhngis.physics import graph
 from dhngis.physics.flows import plain_trees, running_plants
 from dhngis.physics.problem import Array, Mask, Problem
 from dhngis.physics.state import Simulation
+
+__all__ = ["rank", "size_network", "useful_routes"]
 
 
 def size_network(problem: Problem, built: Mask, connected: Mask, shares: Array | None = None) -> Simulation:

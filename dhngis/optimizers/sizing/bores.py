@@ -16,3 +16,16 @@ def least_bore_m(problem: Problem, flow_kg_s: Array) -> Array:
             excess = equations.gradient_pa_m(flow_kg_s, bore_m, pipe, water) / limits.gradient_pa_m
             bore_m = np.maximum(floor_m, bore_m * excess**0.2)
     return bore_m
+
+
+def largest_flow_kg_s(problem: Problem, bore_m: Array) -> Array:
+    """Return the most that each bore may carry; infinite where no limit is set."""
+    limits = problem.limits
+    fastest_kg_s = limits.velocity_m_s / equations.velocity_m_s(1.0, bore_m, problem.water)
+    if not np.isfinite(limits.gradient_pa_m):
+        return fastest_kg_s
+    flow_kg_s = 1e3 * bore_m**2
+    for _ in range(25):  # The gradient rises with a power of the flow that stays between 1 and 4.
+        excess = equations.gradient_pa_m(flow_kg_s, bore_m, problem.pipe, problem.water) / limits.gradient_pa_m
+        flow_kg_s = flow_kg_s * excess**-0.45
+    return np.minimum(fastest_kg_s, flow_kg_s)

@@ -68,7 +68,7 @@ def _resize(
     piped = forest.parent >= 0
     route = np.where(piped, forest.route, forest.route.max())  # a root borrows a route; its options are never read
     length_m, flow = problem.routes.length_m[route, None], flow_kg_s[route, None]
-    bore_m, allowed = _options_m(problem, route, flow, last.layout.diameter_m[route, None], step)
+    bore_m, allowed = options_m(problem, route, flow, last.layout.diameter_m[route, None], step)
     loss_eur_w_k, head_eur_pa = _marginal_prices(problem, forest, last, route, flow_kg_s)
     trench_eur_m = problem.routes.cost_factor[route, None] * derived.trench_eur_m(problem, bore_m)
     loss_eur_m = loss_eur_w_k[:, None] * derived.conductance_w_m_k(problem, bore_m)
@@ -98,7 +98,7 @@ def _resize(
     return diameter_m
 
 
-def _options_m(
+def options_m(
     problem: Problem, route: np.ndarray, flow_kg_s: Array, last_m: Array, step: float | None
 ) -> tuple[Array, Mask]:
     """Return the bores to choose from, a row for each route, and which of them keep the limits."""

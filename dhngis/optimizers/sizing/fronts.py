@@ -114,7 +114,7 @@ def _both(drop: Array, cost: Array, fronts: Fronts, v: int, out_drop: Array, out
 
 @kernel
 def _keep(drop: Array, cost: Array, fronts: Fronts, v: int) -> None:
-    """Store a front as v's. A long one keeps its ends and, from each run of points, the one furthest below its chord."""
+    """Store a front as v's. A long one keeps its ends and, of each run of points, the lowest under its chord."""
     width, count = fronts.drop_pa.shape[1], len(drop)
     fronts.size[v] = min(width, count)
     for slot in range(fronts.size[v]):

@@ -1,0 +1,157 @@
+"""Shortest paths in the search graph: the tree that a search starts from, and the new branch of a move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhngis.optimizers.hybrid.space import NODE, Records, Space
+from dhngis.physics.jit import bare_kernel, step
+from dhngis.physics.problem import Array, Index
+
+_STOP_CHANCE = 0.6
+"""That a new branch ends at a node of the tree that it meets, rather than looking for a further one."""
+_VISIT = np.dtype([("stamp", np.int64), ("distance", float), ("edge", np.int64)], align=True)
+_ENTRY = np.dtype([("key", float), ("node", np.int64)], align=True)
+
+
+class Scratch(NamedTuple):
+    """Working arrays, one set for each thread."""
+
+    clock: Index
+    """A counter. Marks are set to its value, so that they never need clearing."""
+    visits: Records
+    heap: Records
+    mark: Index
+    branch: Index
+    """The edges of a new branch, from the node that feeds it."""
+    side: Index
+    stack: Index
+
+
+def new_scratch(space: Space) -> Scratch:
+    """Return working arrays for this space."""
+    count = len(space.weight)
+    heap = np.zeros(4 * len(space.neighbour) + 4 * count, _ENTRY)
+    return Scratch(np.zeros(1, np.int64), np.zeros(count, _VISIT), heap, *np.zeros((4, count + 1), np.int64))
+
+
+def grow_tree(space: Space, cost: Array, outreach: float = 0.0) -> Records:
+    """Return a tree that joins, again and again, the seat that is nearest by these edge costs.
+
+    With ``outreach`` 0 it aims at the shortest network; with 1, at the shortest path to each seat.
+    """
+    tree = np.zeros(len(space.weight), NODE)
+    _grow(space, cost, outreach, tree, new_scratch(space))
+    return tree
+
+
+@step
+def _push(heap: Records, size: int, key: float, node: int) -> int:
+    slot = size
+    while slot > 0 and heap[(slot - 1) // 2]["key"] > key:
+        heap[slot] = heap[(slot - 1) // 2]
+        slot = (slot - 1) // 2
+    heap[slot]["key"], heap[slot]["node"] = key, node
+    return size + 1
+
+
+@step
+def _pop(heap: Records, size: int) -> int:
+    size -= 1
+    slot = 0
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        if child + 1 < size and heap[child + 1]["key"] < heap[child]["key"]:
+            child += 1
+        if heap[child]["key"] >= heap[size]["key"]:
+            break
+        heap[slot] = heap[child]
+        slot = child
+    heap[slot] = heap[size]
+    return size
+
+
+@step
+def other_end(edge: np.void, node: int) -> int:
+    """Return the end of an edge that is not this node."""
+    return edge["start"] + edge["end"] - node
+
+
+@bare_kernel
+def _grow(space: Space, cost: Array, outreach: float, tree: Records, scratch: Scratch) -> None:
+    edges, visits, heap, joined, order = space.edges, scratch.visits, scratch.heap, scratch.mark, scratch.side
+    root, placed = len(tree) - 1, 0
+    for node in range(root):
+        visits[node]["distance"] = np.inf
+    joined[root] = 1
+    size = _push(heap, np.int64(0), 0.0, root)
+    while size:
+        key, node = heap[0]["key"], heap[0]["node"]
+        size = _pop(heap, size)
+        if key > visits[node]["distance"]:
+            continue
+        if len(heap) - size < len(space.neighbour) + len(tree):  # shed the entries that have been overtaken
+            entries, size = size, np.int64(0)
+            for entry in range(entries):
+                if heap[entry]["key"] <= visits[heap[entry]["node"]]["distance"]:
+                    size = _push(heap, size, heap[entry]["key"], heap[entry]["node"])
+        if space.weight[node] and not joined[node]:
+            length = 0
+            while not joined[node]:
+                scratch.stack[length] = node
+                length += 1
+                node = other_end(edges[visits[node]["edge"]], node)
+            for link in range(length - 1, -1, -1):
+                parent, node = node, scratch.stack[link]
+                edge = visits[node]["edge"]
+                tree[node]["parent"], tree[node]["edge"] = parent, edge
+                tree[node]["plant"] = edges[edge]["plant"] if parent == root else tree[parent]["plant"]
+                visits[node]["distance"] = visits[parent]["distance"] + outreach * cost[edge]
+                joined[node], order[placed] = 1, node
+                placed += 1
+                size = _push(heap, size, visits[node]["distance"], node)
+            continue
+        for slot in range(space.first[node], space.first[node + 1]):
+            other, edge = space.neighbour[slot], space.incident[slot]
+            if not joined[other] and edges[edge]["only_into"] != node and key + cost[edge] < visits[other]["distance"]:
+                visits[other]["distance"], visits[other]["edge"] = key + cost[edge], edge
+                size = _push(heap, size, key + cost[edge], other)
+    for rank in range(placed - 1, -1, -1):
+        node = order[rank]
+        tree[node]["load"] += space.weight[node]
+        tree[tree[node]["parent"]]["load"] += tree[node]["load"]
+
+
+@step
+def reach_tree(
+    space: Space, tree: Records, scratch: Scratch, rng: np.random.Generator, source: int, barred: int, upstream: bool
+) -> int:
+    """Return a node of the tree that is near to ``source``, or -1. ``scratch.visits`` then leads back from it.
+
+    The path avoids nodes marked ``barred``. Water must be able to run along it to the source if ``upstream``, else
+    from the source.
+    """
+    edges, visits, heap = space.edges, scratch.visits, scratch.heap
+    scratch.clock[0] += 1
+    stamp, found = scratch.clock[0], -1
+    visits[source]["stamp"], visits[source]["distance"] = stamp, 0.0
+    size = _push(heap, np.int64(0), 0.0, source)
+    while size:
+        key, node = heap[0]["key"], heap[0]["node"]
+        size = _pop(heap, size)
+        if key > visits[node]["distance"]:
+            continue
+        if tree[node]["load"]:
+            found = node
+            if rng.random() < _STOP_CHANCE:
+                break
+            continue
+        for slot in range(space.first[node], space.first[node + 1]):
+            other, edge = space.neighbour[slot], space.incident[slot]
+            if scratch.mark[other] == barred or edges[edge]["only_into"] == (other if upstream else node):
+                continue
+            distance = key + edges[edge]["least_eur"]
+            if visits[other]["stamp"] != stamp or distance < visits[other]["distance"]:
+                visits[other]["stamp"], visits[other]["distance"], visits[other]["edge"] = stamp, distance, edge
+                size = _push(heap, size, distance, other)
+    return found

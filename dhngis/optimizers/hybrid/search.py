@@ -1,0 +1,113 @@
+"""One thread's search: annealing on the estimate, then on the full model's verdicts."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dhngis.optimizers.hybrid import moves
+from dhngis.optimizers.hybrid.judge import COST, EXCESS, FLOW, HEAD_PRICE, HEAT, Model, judge_plant, new_bench
+from dhngis.optimizers.hybrid.paths import new_scratch
+from dhngis.optimizers.hybrid.space import Records, Space, used_edges
+from dhngis.optimizers.hybrid.tariff import Habits, Tariff, sizing_share
+from dhngis.physics.problem import Array, Problem
+from dhngis.progress import Progress
+
+_TRIES_PER_CALL = 50_000
+"""Between two looks at the clock."""
+_BLIND_SHARE = 0.05
+"""Of the moves that are judged, whatever the estimate says of them."""
+
+
+class Trial(NamedTuple):
+    """A tree with the full model's verdict on each plant."""
+
+    tree: Records
+    verdicts: Array
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The excess over the limits, and then the objective."""
+        total = self.verdicts.sum(axis=0)
+        return float(total[EXCESS]), float(total[COST])
+
+
+class StoppedError(Exception):
+    """The time is up, or the user asked to stop."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """What all threads share. None of it changes."""
+
+    problem: Problem
+    space: Space
+    tariff: Tariff
+    model: Model
+    progress: Progress
+
+    def judge(self, tree: Records) -> Trial:
+        """Return the full model's verdict on a tree."""
+        verdicts, bench = np.zeros((len(self.model.plants), 5)), new_bench(self.space, self.model)
+        for plant, verdict in enumerate(verdicts):
+            judge_plant(self.space, self.tariff, self.model, tree, plant, bench, verdict)
+        return Trial(tree, verdicts)
+
+    def fingerprint(self, trial: Trial) -> bytes:
+        """Return what tells two trees apart."""
+        return np.packbits(used_edges(self.space, trial.tree)).tobytes()
+
+    def anneal(self, tree: Records, rng: np.random.Generator, hot_eur: float, cold_eur: float, tries: int) -> Records:
+        """Return the tree after cooling on the estimate."""
+        tree, scratch = tree.copy(), new_scratch(self.space)
+        steps = max(30, tries // _TRIES_PER_CALL)
+        for heat_eur in np.geomspace(hot_eur, cold_eur, steps) if len(self.space.movable) else ():
+            self.check_time()
+            moves.anneal(self.space, self.tariff, tree, scratch, rng, heat_eur, 0.0, tries // steps + 1, -1)
+        return tree
+
+    def refine(self, start: Trial, rng: np.random.Generator, hot_eur: float, verdicts: int, keep: int) -> list[Trial]:
+        """Anneal on the full model, which sees the moves that the estimate finds close. Return the best trees seen."""
+        scratch, bench = new_scratch(self.space), new_bench(self.space, self.model)
+        seen, current, doubt_eur = {self.fingerprint(start): start}, start, hot_eur
+        for done in range(verdicts if len(self.space.movable) else 0):
+            self.check_time()
+            allowed_eur = hot_eur * (1 - done / verdicts) ** 2 * rng.exponential()
+            blind = rng.random() < (0.5 if current.rank[0] else _BLIND_SHARE)
+            screen_eur = np.inf if blind else allowed_eur + 2 * doubt_eur
+            tree = current.tree.copy()
+            estimate_eur, *plants = moves.anneal(self.space, self.tariff, tree, scratch, rng, 0.0, screen_eur, 300, 1)
+            if np.isnan(estimate_eur):
+                continue
+            trial = seen.get(key := self.fingerprint(Trial(tree, current.verdicts)))
+            if trial is None:
+                trial = seen[key] = Trial(tree, current.verdicts.copy())
+                for plant in set(plants) - {len(trial.verdicts)}:
+                    judge_plant(self.space, self.tariff, self.model, tree, plant, bench, trial.verdicts[plant])
+            (excess, cost_eur), (old_excess, old_eur) = trial.rank, current.rank
+            if not (blind or excess or old_excess):
+                doubt_eur += 0.05 * (abs(cost_eur - old_eur - estimate_eur) - doubt_eur)
+            if excess < old_excess or (excess == old_excess and cost_eur < old_eur + allowed_eur):
+                current = trial
+        return sorted(seen.values(), key=lambda trial: trial.rank)[:keep]
+
+    def habits_of(self, trial: Trial, before: Habits) -> Habits:
+        """Return how the plants run in a tree. Those that it does not use keep their habits."""
+        tree, verdicts = trial
+        fed = (tree["parent"] == len(tree) - 1) & (tree["load"] > 0) & (tree["plant"] < len(verdicts))
+        load = np.bincount(tree["plant"][fed], tree["load"][fed], len(verdicts))
+        used = verdicts[:, FLOW] > 0
+        flow_kg_s, load = np.where(used, verdicts[:, FLOW], 1.0), np.where(used, load, 1.0)
+        # The price of head leaps where the rating is out of reach, so it is followed by steps.
+        head_eur_w = np.minimum(verdicts[:, HEAD_PRICE], 30 * before.head_eur_w + 1.0)
+        found = Habits(
+            flow_kg_s / (load * sizing_share(self.problem, self.space, load)),
+            verdicts[:, HEAT] / (self.problem.water.heat_capacity_j_kg_k * flow_kg_s),
+            head_eur_w,
+        )
+        return Habits(*(np.where(used, new, old) for new, old in zip(found, before, strict=True)))
+
+    def check_time(self) -> None:
+        """Raise StoppedError if the search should end."""
+        if self.progress.should_stop:
+            raise StoppedError

@@ -1,0 +1,100 @@
+"""The trees that the search starts from."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dhngis.optimizers.hybrid.paths import grow_tree
+from dhngis.optimizers.hybrid.search import Search, Trial
+from dhngis.optimizers.hybrid.selection import paying_seats
+from dhngis.optimizers.hybrid.space import Records, used_edges
+from dhngis.physics import derived, graph
+from dhngis.physics.problem import Array, Layout, Mask
+from dhngis.physics.transport import max_by, sum_by
+
+_KEPT = 1e-6
+"""Multiplies the cost of the edges that a new tree should follow."""
+
+
+def fresh_tree(search: Search, rng: np.random.Generator | None = None) -> Records:
+    """Return a short tree that connects every consumer. With ``rng`` it varies, and so do the plants that it opens."""
+    cost = search.space.edges["least_eur"].copy()
+    hot = _hot_plants(search)
+    if rng is None:
+        return _grow(search, cost, hot, None, 0.0)
+    chosen = hot & (rng.random(len(hot)) < 0.5) if search.problem.plants.fixed_cost_eur.any() else hot
+    return _grow(search, cost * rng.uniform(0.8, 1.25, len(cost)), chosen, None, rng.uniform(0.0, 0.3))
+
+
+def tree_of(search: Search, layout: Layout) -> Records:
+    """Return a tree that follows a layout's pipes."""
+    cost = search.space.edges["least_eur"].copy()
+    cost[np.flatnonzero(layout.diameter_m)] *= _KEPT
+    running = _hot_plants(search) if layout.shares is None else layout.shares.any(axis=0)
+    return _grow(search, cost, running, layout.connected, 0.0)
+
+
+def reselect(search: Search, trial: Trial) -> Trial:
+    """Extend a tree to every optional consumer, then cut off the branches that do not pay or that break a limit."""
+    problem, space = search.problem, search.space
+    optional = problem.consumers.optional
+    if not optional.any():
+        return trial
+    used = used_edges(space, trial.tree)
+    opened = used[len(problem.routes.start) :][: len(problem.plants.node)]
+    cost = np.where(used, _KEPT, 1.0) * space.edges["least_eur"]
+    whole = _grow(search, cost, opened if opened.any() else _hot_plants(search), None, 0.0)
+    reward_eur = derived.reward_eur(problem)
+    cost = np.where(used_edges(space, whole), 0.0, np.inf)
+
+    def pruned(income_eur: Array) -> Trial:
+        by_node_eur = sum_by(space.seat, np.where(optional, income_eur, np.inf), len(whole))
+        connected = paying_seats(space, search.tariff, whole, by_node_eur)[space.seat]
+        return search.judge(grow_tree(space, _with_choice(search, cost, connected)))
+
+    trials = [trial, pruned(reward_eur)]
+    if trials[-1].rank[0]:  # A limit binds: charge for flow, or drop the consumers that lie highest or lowest.
+        dearest_eur = (reward_eur / space.consumer_weight).max() * space.consumer_weight
+        trials.append(_least_that_fits(lambda part: pruned(reward_eur - part * dearest_eur)))
+        plant_m = problem.elevation_m[problem.plants.node[np.minimum(whole["plant"][space.seat], len(opened) - 1)]]
+        height_m = np.abs(problem.elevation_m[problem.consumers.node] - plant_m)
+        if height_m.any():
+            trials.append(_least_that_fits(lambda part: pruned(reward_eur * (height_m < (1 - part) * height_m.max()))))
+    return min(trials, key=lambda trial: trial.rank)
+
+
+def _least_that_fits(cut_back: Callable[[float], Trial]) -> Trial:
+    """Return the trial for about the least share, from 0 to 1, that keeps the limits."""
+    low, high, best = 0.0, 1.0, cut_back(1.0)
+    for _ in range(0 if best.rank[0] else 16):
+        trial = cut_back(middle := (low + high) / 2)
+        low, high = (middle, high) if trial.rank[0] else (low, middle)
+        best = min(best, trial, key=lambda trial: trial.rank)
+    return best
+
+
+def _hot_plants(search: Search) -> Mask:
+    """Return the plants that can heat all whom they may reach. The search opens cooler ones where they pay."""
+    problem = search.problem
+    plants, count = problem.plants, problem.node_count
+    part = graph.parts(problem, np.ones(len(problem.routes.start), dtype=bool))
+    needed_c = max_by(part[problem.consumers.node], derived.least_inlet_c(problem), count)
+    hottest_c = max_by(part[plants.node], plants.supply_c, count)
+    return plants.supply_c >= np.minimum(needed_c + 2.0, hottest_c)[part[plants.node]]
+
+
+def _grow(search: Search, cost: Array, opened: Mask, connected: Mask | None, outreach: float) -> Records:
+    """Grow a tree from the opened plants. Another plant is used only for those whom they cannot reach."""
+    first, count = len(search.problem.routes.start), len(opened)
+    cost = cost.copy()
+    closed_eur = (cost[:first].sum() + 1.0) * (2 + np.argsort(np.argsort(-search.problem.plants.supply_c)))
+    cost[first : first + count] = np.where(opened, 0.0, closed_eur)
+    everyone = np.ones(len(search.space.seat), dtype=bool)
+    return grow_tree(search.space, _with_choice(search, cost, everyone if connected is None else connected), outreach)
+
+
+def _with_choice(search: Search, cost: Array, connected: Mask) -> Array:
+    """Return edge costs under which exactly these optional consumers are connected."""
+    chosen = connected[search.problem.consumers.optional]
+    ways = np.where(np.concatenate([~chosen, chosen]), 0.0, np.inf)
+    return np.concatenate([cost[: len(cost) - len(ways)], ways])
