@@ -6,7 +6,7 @@ from the core are sized together with the pump head, by the dynamic programme th
 
 import numpy as np
 
-from dhngis.optimizers.sizing.forest import _options_m as options_m
+from dhngis.optimizers.sizing.forest import options_m as options_m
 from dhngis.optimizers.sizing.fronts import build_fronts, choose_options
 from dhngis.physics import derived, equations
 from dhngis.physics.mesh_graph import Mesh

@@ -7,7 +7,7 @@ import numpy as np
 
 from dhngis.optimizers.sharing.model import OFF_NETWORK, Model, Plan, Sizes, Streets
 from dhngis.optimizers.sharing.steady import Streams, Tree, settle
-from dhngis.physics.jit import kernel
+from dhngis.physics.jit import equation, kernel
 from dhngis.physics.problem import Array, Index
 
 _WATTS_PER_KG_S = 1e5
@@ -49,7 +49,7 @@ def estimate_eur(model: Model, plan: Plan, patience: int, keep_blend: bool) -> f
     return np.inf if unserved else total_eur
 
 
-@kernel
+@equation
 def _grow(model: Model, plan: Plan, root: int, seen: np.ndarray) -> Tree:
     """Return the tree of built routes around a plant, without dead ends, and draw it in the sketch."""
     graph, first, order = model.streets.graph, model.demand.first, model.demand.order
@@ -112,7 +112,7 @@ def _grow(model: Model, plan: Plan, root: int, seen: np.ndarray) -> Tree:
     return Tree(node[:kept], parent[:kept], route[:kept], consumers, consumer_at, plants[:plant_count], plant_at)
 
 
-@kernel
+@equation
 def _network_eur(model: Model, plan: Plan, tree: Tree, patience: int, keep_blend: bool) -> float:
     demand, supply, terms, output = model.demand, model.supply, model.terms, plan.output
     size, water, streets = len(tree.node), terms.water, model.streets
@@ -187,13 +187,13 @@ def _network_eur(model: Model, plan: Plan, tree: Tree, patience: int, keep_blend
     return total_eur + terms.penalty_eur_w * beyond_w
 
 
-@kernel
+@equation
 def _friction(flow_kg_s: float) -> float:
     """Return the flow to the power of 1.75, which the pressure gradient follows."""
     return flow_kg_s * np.sqrt(flow_kg_s * np.sqrt(flow_kg_s))
 
 
-@kernel
+@equation
 def _meeting(tree: Tree, consumer_kg_s: Array, share: float) -> tuple[float, float]:
     """Return the parts of the whole flow that are drawn before, and at, the node where the first plant's ends."""
     below_kg_s = np.zeros(len(tree.node))
@@ -207,7 +207,7 @@ def _meeting(tree: Tree, consumer_kg_s: Array, share: float) -> tuple[float, flo
     return before, below_kg_s[v] / below_kg_s[0] - before
 
 
-@kernel
+@equation
 def _count_behind(tree: Tree, streams: Streams) -> Array:
     """Return the number of consumers behind each pipe, each counted by its share of flow."""
     flow, inflow, parent = streams.flow_kg_s, streams.inflow_kg_s, tree.parent
@@ -225,7 +225,7 @@ def _count_behind(tree: Tree, streams: Streams) -> Array:
     return behind
 
 
-@kernel
+@equation
 def _weigh_friction(tree: Tree, streams: Streams, length_m: Array, weight: Array) -> None:
     """Fill in how much more a pipe's friction costs than the power that it wastes itself.
 
@@ -253,7 +253,7 @@ def _weigh_friction(tree: Tree, streams: Streams, length_m: Array, weight: Array
                 weight[v] = own_kg_s / abs(flow[v])
 
 
-@kernel
+@equation
 def _pipes_eur(
     tree: Tree, sizes: Sizes, streets: Streets, size: Index, flow_kg_s: Array, loss_eur_w_k: Array, pumping: Array
 ) -> tuple[float, float]:
@@ -284,7 +284,7 @@ def _pipes_eur(
     return total_eur, beyond_kg_s
 
 
-@kernel
+@equation
 def _rating_eur(model: Model, tree: Tree, size: Index, flow_kg_s: Array, way: Array) -> float:
     """Return roughly what wider pipes would cost where the pump head exceeds what the pipe rating leaves."""
     sizes, streets, terms = model.sizes, model.streets, model.terms

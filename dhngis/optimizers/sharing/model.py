@@ -45,6 +45,7 @@ class Demand(NamedTuple):
 
     first: Index
     order: Index
+    node: Index
     load_w: Array
     mean_k: Array
     least_peak_share: Array
@@ -142,8 +143,14 @@ class Plan(NamedTuple):
     sketch: Sketch
 
     def copy(self) -> "Plan":
-        controls, output, sketch = (type(part)(*(array.copy() for array in part)) for part in self[3:])  # type: ignore[attr-defined, operator]
-        return Plan(self.built.copy(), self.connected.copy(), self.size.copy(), controls, output, sketch)
+        copy = np.ndarray.copy
+        parts = Controls(*map(copy, self.controls)), Output(*map(copy, self.output)), Sketch(*map(copy, self.sketch))
+        return Plan(self.built.copy(), self.connected.copy(), self.size.copy(), *parts)
+
+
+class Rated(NamedTuple):
+    cost_eur: float
+    plan: Plan
 
 
 def build_model(problem: Problem) -> Model:
@@ -249,6 +256,7 @@ def _demand(problem: Problem) -> Demand:
     return Demand(
         first=np.concatenate([[0], np.cumsum(np.bincount(consumers.node, minlength=problem.node_count))]),
         order=np.argsort(consumers.node, kind="stable"),
+        node=consumers.node.copy(),
         load_w=np.array([period.load_w for period in loads]),
         mean_k=np.array([period.mean_k for period in loads]),
         least_peak_share=derived.peak_share(problem, np.inf),

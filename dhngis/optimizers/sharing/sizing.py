@@ -8,7 +8,7 @@ import numpy as np
 from dhngis.errors import InfeasibleError
 from dhngis.optimizers.sharing.bores import resize
 from dhngis.optimizers.sharing.model import Controls, Model, Plan, build_model, excuse_loops, new_plan
-from dhngis.optimizers.sharing.tuning import Tuner, shared_networks, tune
+from dhngis.optimizers.sharing.tuning import Tuner, allowance, shared_networks, tune
 from dhngis.optimizers.sizing import useful_routes
 from dhngis.optimizers.sizing.bores import least_bore_m
 from dhngis.optimizers.sizing.forest import rank
@@ -19,6 +19,7 @@ from dhngis.physics.mesh_newton import MeshPeriod
 from dhngis.physics.problem import Array, Layout, Mask, Problem
 from dhngis.physics.simulate import simulate
 from dhngis.physics.state import Simulation
+from dhngis.progress import Progress
 
 _LADDER_STEPS = (0.08, 0.03, 0.01, 0.003)
 _REPAIR_ROUNDS = 14
@@ -48,7 +49,7 @@ def size_mesh(problem: Problem, built: Mask, connected: Mask, shares: Array | No
     model.streets.leaf[:] = False  # the routes are given
     excuse_loops(problem, model, built)
     plan = new_plan(problem, model, built, connected & served, np.ones(len(home), dtype=bool))
-    tuner = tune(model, plan, home, lambda: model.work[0] > _TUNING_WORK, points=20, step=3e-4)
+    tuner = tune(model, plan, home, allowance(model, _TUNING_WORK, Progress()), points=20, step=3e-4)
     if not np.isfinite(tuner.cost_eur):
         return _Sizer(problem, built, connected, None).size(thorough=True)
     return size_plan(problem, model, tuner.plan, built, connected)

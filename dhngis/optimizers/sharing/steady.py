@@ -12,7 +12,7 @@ import numpy as np
 
 from dhngis.optimizers.sharing.model import Controls, Demand, Output, Supply, Terms
 from dhngis.physics import equations
-from dhngis.physics.jit import kernel
+from dhngis.physics.jit import equation
 from dhngis.physics.problem import Array, Index
 
 _TOLERANCE_K = 2e-3
@@ -43,7 +43,7 @@ class Streams(NamedTuple):
     return_k: Array
 
 
-@kernel
+@equation
 def settle(
     tree: Tree,
     carry_kg_s: Array,
@@ -117,7 +117,7 @@ def settle(
     return -patience
 
 
-@kernel
+@equation
 def _share_out(plants: Index, controls: Controls, output: Output, period: int, load_w: float) -> float:
     """Set the shares that the controls ask for, and return the largest change."""
     left, moved = 1.0, 0.0
@@ -132,7 +132,7 @@ def _share_out(plants: Index, controls: Controls, output: Output, period: int, l
     return moved
 
 
-@kernel
+@equation
 def _sweep_supply(
     tree: Tree, carry_kg_s: Array, drawn_kg_s: Array, share: Array, plant_k: Array, streams: Streams
 ) -> float:
@@ -166,7 +166,7 @@ def _sweep_supply(
     return total_kg_s
 
 
-@kernel
+@equation
 def _sweep_return(tree: Tree, drawn_kg_s: Array, load_w: Array, heat_capacity: float, streams: Streams) -> None:
     parent, (flow, inflow, kept, supply_k, return_k) = tree.parent, streams
     for v in range(len(parent)):
@@ -182,7 +182,7 @@ def _sweep_return(tree: Tree, drawn_kg_s: Array, load_w: Array, heat_capacity: f
             return_k[v] = (return_k[v] - flow[v] * kept[v] * return_k[parent[v]]) / inflow[v]
 
 
-@kernel
+@equation
 def _newton_step(
     tree: Tree,
     carry_kg_s: Array,

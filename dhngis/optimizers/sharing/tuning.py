@@ -7,11 +7,18 @@ import numpy as np
 from dhngis.optimizers.sharing.estimate import estimate_eur
 from dhngis.optimizers.sharing.model import Model, Plan
 from dhngis.physics.problem import Array, Index
+from dhngis.progress import Progress
 
 PATIENCE = 40
 """Sweeps that an estimate may take from a poor start."""
 _FIRST_STEP = 0.08
 """Of the network's flow or peak."""
+
+
+def allowance(model: Model, work: int, progress: Progress) -> Callable[[], bool]:
+    """Return a test of whether this much more work has been done, or the user wants to stop."""
+    end = model.work[0] + work
+    return lambda: model.work[0] > end or progress.should_stop
 
 
 def shared_networks(model: Model, plan: Plan) -> list[Index]:

@@ -1,0 +1,155 @@
+"""Simulated annealing over the routes of a plan. A move lays a new path and lifts a pipe of the loop it closes."""
+
+import numpy as np
+
+from dhngis.optimizers.sharing.estimate import estimate_eur
+from dhngis.optimizers.sharing.model import OFF_NETWORK, Model, Rated, Sketch, Streets
+from dhngis.optimizers.sharing.tuning import PATIENCE
+from dhngis.physics.graph import Adjacency
+from dhngis.physics.jit import equation, kernel
+from dhngis.physics.problem import Array, Index, Mask
+
+_LONGEST_PATH = 12
+_DRAWS = 200
+_MOVE_WORK = 400
+"""What a move costs beside its estimate, in nodes swept."""
+_CHOOSING_PART = 0.2
+"""Of the moves: those that connect or drop an optional consumer."""
+_PATIENCE = 9
+"""Sweeps: a good move settles in three or four."""
+_SURE_PART = 0.75
+"""Of the price of the pipe that a move adds, at least this part will show in the estimate."""
+_PLAIN_HOPE, _BOLD_HOPE = 0.15, 1.0
+"""What else a move may save, in typical routes: if its consumers keep their water, and if they may not."""
+
+
+def anneal(
+    model: Model, start: Rated, price_eur: Array, heat: float, work: int, rng: np.random.Generator
+) -> tuple[Rated, Rated]:
+    """Return the last and the best plan of a walk at one temperature, which is given in typical routes."""
+    typical_eur = float(price_eur[start.plan.built].sum() / max(start.plan.built.sum(), 1))
+    optional = np.flatnonzero(model.demand.optional)
+    patience = _PATIENCE if len(model.terms.ground_c) == 1 else PATIENCE // 2
+    path, end = np.empty(_LONGEST_PATH, np.int64), model.work[0] + work
+    current = best = start
+    seed = int(rng.integers(2**31))
+    while model.work[0] < end:
+        model.work[0] += _MOVE_WORK
+        plan = current.plan
+        consumer = rng.choice(optional) if len(optional) and rng.random() < _CHOOSING_PART else -1
+        node = model.demand.node[consumer] if consumer >= 0 else -1
+        length, lifted, allowed_eur = _propose(
+            model.streets, plan.sketch, price_eur, typical_eur, heat * typical_eur, node, seed, path
+        )
+        seed = -1
+        if length < 0:
+            continue
+        trial = plan.copy()
+        trial.built[path[:length]] = True
+        if consumer >= 0:
+            trial.connected[consumer] ^= True
+        else:
+            trial.built[lifted] = False
+        cost_eur = estimate_eur(model, trial, patience, True)
+        if cost_eur < current.cost_eur + allowed_eur:
+            current = Rated(cost_eur, trial)
+            best = current if cost_eur < best.cost_eur else best
+    return current, best
+
+
+@kernel
+def _propose(
+    streets: Streets,
+    sketch: Sketch,
+    price_eur: Array,
+    typical_eur: float,
+    temperature_eur: float,
+    node: int,
+    seed: int,
+    path: Index,
+) -> tuple[int, int, float]:
+    """Fill in a new path. Return its length or -1, the route to lift, and the rise in cost that would be accepted.
+
+    Given a node, the path only leads from there to a network. Moves that add too much pipe to pay are passed over.
+    """
+    if seed >= 0:
+        np.random.seed(seed)
+    up_route = sketch.up_route
+    side = np.empty(len(up_route), np.int64)
+    for _ in range(_DRAWS):
+        allowed_eur = -temperature_eur * np.log(1 - np.random.random())
+        near = node if node >= 0 else np.random.randint(len(up_route))
+        on_network = up_route[near] != OFF_NETWORK
+        if node >= 0 and on_network:
+            return 0, -1, allowed_eur
+        if node < 0 and not on_network:
+            continue
+        length, far = _walk(streets.graph, streets.leaf, up_route, price_eur, near, path)
+        if far < 0:
+            continue
+        if node >= 0:
+            return length, -1, allowed_eur
+        lifted, freed_eur, bold = _choose_lift(streets.leaf, streets.required, sketch, price_eur, near, far, side)
+        added_eur = -freed_eur
+        for step in range(length):
+            added_eur += price_eur[path[step]]
+        hope_eur = typical_eur * (_BOLD_HOPE if bold else _PLAIN_HOPE)
+        if lifted >= 0 and _SURE_PART * added_eur - hope_eur <= allowed_eur:
+            return length, lifted, allowed_eur
+    return -1, -1, 0.0
+
+
+@equation
+def _walk(graph: Adjacency, leaf: Mask, up_route: Index, price_eur: Array, start: int, path: Index) -> tuple[int, int]:
+    """Wander off the networks until one is met. Return the number of routes and the node met, or -1."""
+    node, came = start, -1
+    for length in range(len(path)):
+        first, count = graph.first[node], graph.first[node + 1] - graph.first[node]
+        chosen = -1
+        for _ in range(1 if length == 0 else 3):  # the cheapest of a few, so that paths stay short
+            slot = first + np.random.randint(max(count, 1))
+            if count == 0 or graph.neighbour[slot] == came or leaf[graph.neighbour[slot]]:
+                continue
+            if chosen < 0 or price_eur[graph.route[slot]] < price_eur[graph.route[chosen]]:
+                chosen = slot
+        if chosen < 0:
+            break
+        path[length], came, node = graph.route[chosen], node, graph.neighbour[chosen]
+        if node == start or path[length] == up_route[came] or path[length] == up_route[node]:
+            break
+        if up_route[node] != OFF_NETWORK:
+            return length + 1, node
+    return 0, -1
+
+
+@equation
+def _choose_lift(
+    leaf: Mask, required: Mask, sketch: Sketch, price_eur: Array, near: int, far: int, side: Index
+) -> tuple[int, float, bool]:
+    """Pick a route above ``near`` to lift, so that what lies below it hangs from ``far`` instead.
+
+    Return the route or -1, the price of the stretch that goes with it, and whether anyone's water may change much.
+    """
+    count, one, other = 0, near, far
+    apart = sketch.root[near] != sketch.root[far]
+    while sketch.depth[one] > 0 and one != other:
+        if apart or sketch.depth[one] >= sketch.depth[other]:
+            side[count] = one
+            count += 1
+            one = sketch.up_node[one]
+        else:
+            other = sketch.up_node[other]
+    if count == 0:
+        return -1, 0.0, False
+    low = 0 if leaf[near] else int(count * np.random.random() ** 1.5)
+    while low > 0 and sketch.passing[side[low]]:
+        low -= 1
+    below, freed_eur = side[low], 0.0
+    for step in range(low, count):
+        if (step > low and not sketch.passing[side[step]]) or required[sketch.up_route[side[step]]]:
+            break
+        freed_eur += price_eur[sketch.up_route[side[step]]]
+    if freed_eur == 0 or (not sketch.linking[below] and sketch.needed_c[below] > sketch.supply_c[far] + 1):
+        return -1, 0.0, False
+    bold = apart or sketch.linking[below] or abs(sketch.supply_c[near] - sketch.supply_c[far]) > 2.5
+    return sketch.up_route[below], freed_eur, bold

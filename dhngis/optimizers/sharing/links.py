@@ -1,0 +1,108 @@
+"""Ways to join two plants' networks into one: the shortest link, or a trunk to a node where their water mixes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from dhngis.optimizers.sharing.model import Model, Plan
+from dhngis.physics import graph
+from dhngis.physics.problem import Array, Index, Mask, Problem
+from dhngis.physics.transport import max_by
+
+_MIXING_PLACES = (1.0, 0.5, 0.75, 0.25, 0.0)
+"""Along the part of the trunk that the cool water may take alone."""
+_DETOUR = 1e3
+"""Multiplies the price of a route that should be taken only if there is no other way."""
+
+
+def route_prices_eur(problem: Problem, model: Model) -> Array:
+    """Return roughly what a thin pipe on each route costs, with the heat that it loses."""
+    supply, sizes = model.supply, model.sizes
+    excess_k = np.maximum(2 * (supply.supply_c.mean() - model.terms.ground_c) - 25, 0.0)
+    loss_eur_m = sizes.conductance_w_m_k[0] * excess_k @ supply.heat_eur_w.mean(axis=1)
+    new_eur = np.where(problem.routes.required, 0.0, model.streets.paid_m * sizes.trench_eur_m[0])
+    return new_eur + (loss_eur_m + 1e-3) * problem.routes.length_m + 1e-6
+
+
+class Paths:
+    """The cheapest paths from some nodes, over the routes whose price is finite."""
+
+    def __init__(self, problem: Problem, price_eur: Array, sources: Index) -> None:
+        routes, count = problem.routes, problem.node_count
+        usable = np.flatnonzero(np.isfinite(price_eur))
+        usable = usable[np.argsort(price_eur[usable], kind="stable")]
+        start, end = routes.start[usable], routes.end[usable]
+        pairs, first = np.unique(np.minimum(start, end) * count + np.maximum(start, end), return_index=True)
+        matrix = sparse.csr_array((price_eur[usable[first]], np.divmod(pairs, count)), shape=(count, count))
+        self.cost_eur, self.before, _ = csgraph.dijkstra(matrix, False, sources, True, min_only=True)
+        reached = np.flatnonzero(self.before >= 0)
+        before = self.before[reached].astype(np.int64)
+        wanted = np.minimum(reached, before) * count + np.maximum(reached, before)
+        self.route = np.full(count, -1)
+        self.route[reached] = usable[first[np.searchsorted(pairs, wanted)]]
+
+    def back_from(self, node: int) -> tuple[Index, Index]:
+        """Return the nodes from this one to its source, and the routes between them."""
+        nodes = [node]
+        while self.before[nodes[-1]] >= 0:
+            nodes.append(self.before[nodes[-1]])
+        return np.array(nodes, dtype=np.int64), self.route[nodes[:-1]]
+
+
+class Linker:
+    """Proposes routes for a plan whose sketch is up to date."""
+
+    def __init__(self, problem: Problem, model: Model, plan: Plan, price_eur: Array) -> None:
+        self.problem, self.model, self.plan = problem, model, plan
+        self.main_eur = np.where(problem.routes.leaf_node < 0, price_eur, np.inf)
+
+    def nodes_of(self, plant: int) -> Mask:
+        """Return the nodes of the network that a plant stands on, or just its own."""
+        root, node = self.plan.sketch.root, self.model.supply.node[plant]
+        return root == root[node] if root[node] >= 0 else np.arange(len(root)) == node
+
+    def paths_from(self, plant: int) -> Paths:
+        """Return the cheapest paths from a plant's network that run along no other."""
+        own, routes = self.nodes_of(plant), self.problem.routes
+        foreign = (self.plan.sketch.root >= 0) & ~own
+        price_eur = np.where(foreign[routes.start] & foreign[routes.end], np.inf, self.main_eur)
+        return Paths(self.problem, price_eur, np.flatnonzero(own))
+
+    def trunks(self, cool: int, hot: int, rng: np.random.Generator | None) -> Iterator[Mask]:
+        """Yield the two plants' networks rebuilt around a trunk between them. ``rng`` makes the trunk stray."""
+        problem, plan, routes, supply = self.problem, self.plan, self.problem.routes, self.model.supply
+        cool_nodes, hot_nodes = self.nodes_of(cool), self.nodes_of(hot)
+        foreign = (plan.sketch.root >= 0) & ~cool_nodes & ~hot_nodes
+        barred = foreign[routes.start] | foreign[routes.end]
+        node = problem.consumers.node[plan.connected]
+        needs_hot = max_by(node, self.model.demand.least_c[plan.connected], len(foreign)) >= supply.supply_c[cool]
+        price_eur = np.where(barred, np.inf, self.main_eur) * np.where(plan.built, 0.7, 1.0)
+        price_eur *= 1.0 + needs_hot[routes.start] + needs_hot[routes.end]
+        if rng is not None:
+            price_eur *= rng.lognormal(0.0, 0.4, len(price_eur))
+        paths = Paths(problem, price_eur, supply.node[[hot]])
+        if not np.isfinite(paths.cost_eur[supply.node[cool]]):
+            return
+        nodes, trunk = paths.back_from(supply.node[cool])
+        furthest = int(np.argmax(np.append(needs_hot[nodes[:-1]], True)))
+        places = _MIXING_PLACES if supply.supply_c[cool] < supply.supply_c[hot] else _MIXING_PLACES[:1]
+        for place in dict.fromkeys(round(place * furthest) for place in places):
+            zone = np.where(cool_nodes & ~needs_hot, 1, 0)  # 0 gets mixed water, 1 cool and 2 hot
+            zone[nodes[:place]], zone[nodes[place]], zone[nodes[place + 1 :]] = 1, 0, 2
+            yield self._regrow(trunk, zone, cool_nodes | hot_nodes, barred)
+
+    def _regrow(self, trunk: Index, zone: Index, members: Mask, barred: Mask) -> Mask:
+        """Return a tree of the trunk, what can be kept of the old pipes, and the cheapest ways to rejoin the rest."""
+        problem, routes = self.problem, self.problem.routes
+        crossing = zone[routes.start] != zone[routes.end]
+        old = self.plan.built & members[routes.start] & members[routes.end]
+        price_eur = np.where(barred, np.inf, self.main_eur) * np.where(crossing, _DETOUR, 1.0)
+        paths = Paths(problem, price_eur, np.flatnonzero((members | (zone > 0)) & ~self.model.streets.leaf))
+        order_eur = price_eur + paths.cost_eur[routes.start] + paths.cost_eur[routes.end]
+        order_eur[paths.route[paths.route >= 0]] = -1.0
+        order_eur[old & (~crossing | routes.required | (routes.leaf_node >= 0))] = -2.0
+        order_eur[trunk] = -3.0
+        order = np.argsort(order_eur, kind="stable")[: np.isfinite(order_eur).sum()]
+        return graph.greedy_forest(problem.node_count, routes.start, routes.end, order)
