@@ -29,6 +29,8 @@ class Buildings:
     """Attributes, row for row, each with its source. Where two tables have a value, the first wins."""
     findings: list[Finding]
     kept: Mask = field(init=False)
+    used: set[tuple[str, Any]] = field(default_factory=set)
+    """The sources and columns that have been read."""
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.ids), dtype=bool)
@@ -51,6 +53,7 @@ class Buildings:
         found = []
         for table, source in self.tables:
             if (column := match_column(table.columns, *([named] if named else usual))) is not None:
+                self.used.add((source, column))
                 found.append((table[require_column(table, named, source) if named else column], source))
         if named and not found:
             every = pd.DataFrame(columns=[column for table, _ in self.tables for column in table])
@@ -122,19 +125,16 @@ def unique_ids(given: Shapes, prefix: str, *, first: int = 0, order: Any = None)
     Of several rows with one id, the first in `order` keeps it.
     """
     ids, repeated = given.copy(), np.zeros(len(given), dtype=bool)
-    taken, seen = set(given), Counter[str]()
+    taken, in_use, suffix = set(given), set(), Counter[str]()
     for row in range(len(given)) if order is None else order:
-        stem = given[row] or f"{prefix}{row + first}"
-        repeated[row] = given[row] is not None and seen[stem] > 0
-        if given[row] is None or repeated[row]:
-            name = stem
-            while name in taken:
-                seen[stem] = max(seen[stem], 1) + 1
-                name = f"{stem}-{seen[stem]}"
-            ids[row] = name
-            taken.add(name)
-        else:
-            seen[stem] += 1
+        name = stem = given[row] or f"{prefix}{row + first}"
+        repeated[row] = given[row] in in_use
+        while name in taken and (repeated[row] or given[row] is None):
+            suffix[stem] += 1
+            name = f"{stem}-{suffix[stem] + 1}"
+        ids[row] = name
+        taken.add(name)
+        in_use.add(name)
     return ids, repeated
 
 

@@ -39,9 +39,7 @@ def check_candidates(candidates: _Layers, source: str, settings: Settings) -> _L
     for name, advice in (("routes", "Draw one"), ("consumers", "Add a building"), ("producers", "Add a plant")):
         layer = getattr(candidates, name)
         if not isinstance(layer, gpd.GeoDataFrame) or layer.active_geometry_name not in layer or layer.empty:
-            raise InputError(
-                f"The {name} layer of {source} has no features. {advice}, or prepare it again."
-            )
+            raise InputError(f"The {name} layer of {source} has no features. {advice}, or prepare it again.")
     check_count(len(candidates.routes), "routes", source, _MAX_ROUTES)
     own_crs = checked_crs(candidates.routes, f"the routes of {source}")
     crs = working_crs(candidates.routes)

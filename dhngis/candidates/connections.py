@@ -46,9 +46,7 @@ def taps_within(graph: Segments, usable: Mask, xy: Numbers, radius_m: Numbers | 
     if not len(barriers) or not len(point):
         return taps
     free = np.ones(len(point), dtype=bool)
-    free[shapely.STRtree(taps.lines(xy)).query(barriers, "intersects")[1]] = (
-        False
-    )
+    free[shapely.STRtree(taps.lines(xy)).query(barriers, "intersects")[1]] = False
     return taps.select(free)
 
 
@@ -73,6 +71,10 @@ def link_fixed_routes(graph: Segments, taken: Index, barriers: Shapes) -> Segmen
     loose = np.setdiff1d(np.flatnonzero(~on_street & (graph.degree > 0) & (graph.degree != 2)), taken)
     taps = taps_within(graph, _on_ground(graph) & ~graph.fixed, graph.xy[loose], _PIPE_LINK_M, barriers)
     taps = taps.select(first_of_each(taps.point, taps.length_m))
+    # A pipe that leaves the street at a right angle is its own link.
+    middles = shapely.centroid(taps.lines(graph.xy[loose]))
+    along = shapely.STRtree(graph.lines[graph.fixed]).query(middles, "dwithin", _SAME_TAP_M / 5)[0]
+    taps = taps.select(np.setdiff1d(np.arange(len(middles)), along))
     graph, vertex = graph.cut(taps.segment, taps.xy, _SAME_TAP_M)
     return graph.add_segments(vertex, loose[taps.point])
 

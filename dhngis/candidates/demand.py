@@ -53,7 +53,7 @@ def demand_of(
     hours[(hours == 0) & ((peak.values == 0) | (annual.values == 0)) | ~buildings.kept] = np.nan
     check_range(hours, "the full-load hours", buildings.tables[0][1], buildings.ids, 1, YEAR_H + 24)
     if not (peak.asked or annual.asked):
-        _refuse_unused_table(buildings, columns)
+        _check_unused_columns(buildings)
 
     peak_kw, annual_kwh = peak.values, annual.values
     source = np.array(
@@ -166,14 +166,19 @@ def _check_unit(
     buildings.note(odd, "assumed", "unusual demand", message)
 
 
-def _refuse_unused_table(buildings: Buildings, columns: DemandColumns) -> None:
-    """A demand table from which nothing is read is a mistake, which an estimate would hide."""
+def _check_unused_columns(buildings: Buildings) -> None:
+    """A misspelt column, or a table from which nothing is read, is a mistake, which an estimate would hide."""
     table, source = buildings.tables[0]
-    known = ("radiator", "optional", "floor_area", "min_", "storeys", "use", "full_load")
-    if len(buildings.tables) > 1 and not columns.hours and not any(plain_name(c).startswith(known) for c in table):
+    others = [column for column in table if (source, column) not in buildings.used and column != "geometry"]
+    hints = [suggest(name, others) for name in ("peak_kw", "annual_kwh")]
+    near = [hint for hint in hints if hint.endswith("?")]
+    if len(buildings.tables) == 1:
+        message = f"{source} has no column peak_kw or annual_kwh, and none was named. "
+        buildings.findings.extend(Finding("assumed", "demand column", None, message + hint) for hint in near[:1])
+    elif near or len(others) == len(table.columns):
         raise InputError(
             f"{source} has no column peak_kw or annual_kwh. Name the demand with --peak-column or --annual-column. "
-            f"{suggest('peak_kw', table.columns)}"
+            f"{(near or hints)[0]}"
         )
 
 

@@ -16,7 +16,7 @@ from dhngis.candidates.obstacles import avoid_buildings, avoid_no_go, no_go_area
 from dhngis.candidates.reduction import prune, routes_and_nodes
 from dhngis.candidates.segments import Segments
 from dhngis.candidates.streets import Lines
-from dhngis.candidates.terrain import fill_heights
+from dhngis.candidates.terrain import fill_heights, in_short_steps
 from dhngis.errors import InputError
 from dhngis.network import Candidates
 from dhngis.network.schema import Finding, problems_layer
@@ -56,7 +56,9 @@ def build_candidates(site: Site, settings: RouteSettings, findings: list[Finding
         graph = avoid_no_go(graph, areas, site.no_go.source, findings)
         # Streets end at the border, so a route from such an end must not count as entering.
         barriers = np.r_[barriers, shapely.buffer(areas, -0.02, join_style="mitre")]
-    graph, passages = avoid_buildings(graph, site.footprints[shapely.area(site.footprints) > 0])
+    graph, passages = avoid_buildings(
+        graph, site.footprints[shapely.area(site.footprints) > 0], producers.geometry.to_numpy()
+    )
     if not len(graph.ends):
         raise InputError("No street is left outside the no-go areas. Check that layer.")
     entries = pipe_ends_in(graph, site.footprints)
@@ -65,7 +67,9 @@ def build_candidates(site: Site, settings: RouteSettings, findings: list[Finding
 
     progress("Connecting the buildings", 0.6)
     centres, plant_xy = consumers.geometry.to_numpy(), shapely.get_coordinates(producers.geometry.to_numpy())
-    graph, plants = connect_plants(graph, plant_xy, producers["id"].to_numpy(), site.footprints, barriers, settings, findings)
+    graph, plants = connect_plants(
+        graph, plant_xy, producers["id"].to_numpy(), site.footprints, barriers, settings, findings
+    )
     xy = shapely.get_coordinates(centres)
     graph, houses, reasons = connect_buildings(graph, site.footprints, xy, entries, plants, barriers, settings)
     if not pd.isna(reasons).any():
@@ -74,6 +78,7 @@ def build_candidates(site: Site, settings: RouteSettings, findings: list[Finding
     progress("Reducing the graph", 0.8)
     graph = prune(graph, plants, houses, findings)
     terminals = np.r_[plants, houses]
+    graph = in_short_steps(graph) if site.heights_m else graph
     height_m = site.heights_m(graph, terminals) if site.heights_m else None
     routes, nodes, node = routes_and_nodes(graph, terminals, height_m, crs)
     fill_heights(nodes, "The terrain raster", findings)

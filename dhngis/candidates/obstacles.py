@@ -57,12 +57,14 @@ def avoid_no_go(graph: Segments, areas: Shapes, source: str, findings: list[Find
     return graph.select(~inside)
 
 
-def avoid_buildings(graph: Segments, footprints: Shapes) -> tuple[Segments, Shapes]:
+def avoid_buildings(graph: Segments, footprints: Shapes, plants: Shapes) -> tuple[Segments, Shapes]:
     """Remove the streets that run through buildings, but for those that are the only way to more than a yard.
 
     Also returns a point on each that stays.
     """
     touched = np.unique(graph.tree.query(footprints, "intersects")[0])
+    if not len(touched):
+        return graph, np.empty(0, dtype=object)
     # Terraced houses count as one block, so that no street slips through along a party wall.
     blocks = shapely.get_parts(shapely.union_all(footprints[touched]))
     graph, inside = _cut_at(graph, shapely.buffer(blocks, -_WALL_M, join_style="mitre"))
@@ -73,6 +75,7 @@ def avoid_buildings(graph: Segments, footprints: Shapes) -> tuple[Segments, Shap
 
     outside = graph.select(~inside)
     street_m = np.bincount(outside.part[outside.ends[:, 0]], outside.length_m, minlength=len(graph.xy))
+    street_m[outside.part[graph.ends[graph.tree.nearest(plants)]]] = np.inf
     passages = nx.MultiGraph()
     for segment in np.flatnonzero(inside):
         passages.add_edge(*outside.part[graph.ends[segment]], key=segment, weight=graph.length_m[segment])

@@ -139,8 +139,8 @@ def _places(
     """Return where each node is: where the nodes layer has it, else where most features that name it are."""
     named = np.r_[named_ends.ravel(), named_ends.ravel(), named_nodes]
     xy = np.vstack([end_xy.reshape(-1, 2), end_xy[:, ::-1].reshape(-1, 2), point_xy])
-    # A line may have been drawn against its nodes, so its other end has a small say too.
-    weight = np.repeat([1.0, 0.01, 0.9], [named_ends.size, named_ends.size, len(named_nodes)])
+    # A line may have been drawn against its nodes, so its other end has a say too.
+    weight = np.repeat([1.0, 0.8, 0.9], [named_ends.size, named_ends.size, len(named_nodes)])
     votes = pd.DataFrame({"node": named, "x": xy[:, 0], "y": xy[:, 1], "weight": weight})
     votes = votes[(named >= 0) & ~np.isin(named, known.index)]
     votes["weight"] = votes.groupby([votes["node"], votes["x"].round(1), votes["y"].round(1)])["weight"].transform(

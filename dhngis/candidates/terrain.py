@@ -11,6 +11,17 @@ from dhngis.errors import InputError, count_of
 from dhngis.network.schema import Finding
 from dhngis.readers.values import Numbers
 
+_STEP_M = 30.0
+
+
+def in_short_steps(graph: Segments) -> Segments:
+    """Cut long straight streets evenly, so that a hill between their ends is seen."""
+    cuts = np.where(graph.trait("service"), 0, graph.length_m // _STEP_M).astype(np.intp)
+    segment = np.repeat(np.arange(len(cuts)), cuts)
+    share = (np.arange(len(segment)) - (np.cumsum(cuts) - cuts)[segment] + 1) / (cuts[segment] + 1)
+    start, end = graph.xy[graph.ends[segment, 0]], graph.xy[graph.ends[segment, 1]]
+    return graph.cut(segment, start + share[:, None] * (end - start), 1.0)[0]
+
 
 def vertex_heights_m(path: Any, graph: Segments, terminals: Any, crs: Any, given_crs: Any) -> Numbers:
     """Return the terrain's height at each vertex in use, and NaN where the raster has none.

@@ -106,13 +106,14 @@ def _osmnx_settings() -> Iterator[float]:
 
 def _refuse_failure(response: requests.Response, **_: Any) -> None:
     """Raise before osmnx sees a failure: it would retry for ever, or cache half an answer."""
+    ending = response.content[-1000:]  # reading it also frees the connection
     if response.status_code == 429:
         raise InputError(f"The OpenStreetMap server has had too many requests (rate limit, HTTP 429). {_OFFLINE}")
-    if response.status_code in (408, 504) or re.search(rb'"remark":\s*"runtime error', response.content[-1000:]):
+    if response.status_code in (408, 504) or re.search(rb'"remark":\s*"runtime error', ending):
         raise InputError(f"The OpenStreetMap server timed out or is too busy for an area this large. {_OFFLINE}")
     if response.status_code >= 400:
         raise InputError(f"The OpenStreetMap server answered with HTTP {response.status_code}. {_OFFLINE}")
-    if re.search(rb'"elements":\s*\[\s*\]', response.content[-1000:]):
+    if re.search(rb'"elements":\s*\[\s*\]', ending):
         raise InsufficientResponseError
 
 

@@ -93,7 +93,7 @@ def _from_graph(graph: Any) -> gpd.GeoDataFrame:
         edges = osmnx.graph_to_gdfs(nx.MultiDiGraph(graph), nodes=False)
     except (KeyError, ValueError):
         raise InputError('The street graph needs edges, x and y on each node, and graph["crs"], as in osmnx.') from None
-    return edges.reset_index(drop=True)
+    return edges[~edges.normalize().to_wkb().duplicated()].reset_index(drop=True)  # two-way streets come twice
 
 
 def _from_table(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
@@ -145,11 +145,14 @@ def _from_file(source: Any, role: Role) -> gpd.GeoDataFrame:
 
 
 def _is_cut_shapefile(file: Path) -> bool:
-    """GDAL reads the shapes that a cut file lacks as empty ones, so compare its size with its header's."""
+    """GDAL reads what a cut file lacks as empty, so compare the files' sizes with those that they declare."""
     if file.suffix.lower() != ".shp":
         return False
-    with file.open("rb") as stream:
-        return 2 * int.from_bytes(stream.read(28)[24:], "big") > file.stat().st_size
+    table = next(path for path in map(file.with_suffix, (".dbf", ".DBF")) if path.exists())
+    with file.open("rb") as shapes, table.open("rb") as rows:
+        words, head = int.from_bytes(shapes.read(28)[24:], "big"), rows.read(12)
+    count, header_bytes, row_bytes = (int.from_bytes(part, "little") for part in (head[4:8], head[8:10], head[10:]))
+    return 2 * words > file.stat().st_size or max(header_bytes + count * row_bytes, 32) > table.stat().st_size
 
 
 def _datasets(file: Path) -> list[str]:

@@ -224,7 +224,7 @@ def _consumers(buildings: Buildings, inputs: Inputs, settings: Settings, crs: An
     raster = inputs.heat_raster
     raster_kwh = partial(share_raster_kwh, raster, buildings, floors, crs, inputs.crs) if raster else None
     columns = DemandColumns(inputs.peak_column, inputs.annual_column, inputs.hours_column)
-    table = demand_of(buildings, floors, columns, raster_kwh, settings)
+    table = _own_figures(buildings, inputs).join(demand_of(buildings, floors, columns, raster_kwh, settings))
     if not buildings.kept.any():
         reasons = dict.fromkeys(
             f.message for f in buildings.findings if f.kind in ("unheated", "no demand", "no geometry")
@@ -233,6 +233,18 @@ def _consumers(buildings: Buildings, inputs: Inputs, settings: Settings, crs: An
             f"No building of {buildings.source} needs heat. {' '.join(reasons)} Check the demand and the CRS."
         )
 
+    table = table[buildings.kept].reset_index(drop=True)
+    table = table.assign(
+        **radiator_columns(table, buildings.ids[buildings.kept], buildings.tables[0][1], settings.consumers)
+    )
+    order = ["id", "peak_kw", "annual_mwh", *RANGES, "optional", "demand_source", "name"]
+    order += PAIR if table[PAIR[0]].notna().any() else []
+    return gpd.GeoDataFrame(table[order], geometry=buildings.centres[buildings.kept], crs=crs)
+
+
+def _own_figures(buildings: Buildings, inputs: Inputs) -> pd.DataFrame:
+    """Return what the buildings bring besides their demand."""
+    table: dict[str, Any] = {"id": pd.Series(buildings.ids, dtype=object)}
     for name, named in zip(PAIR, (inputs.radiator_supply_column, inputs.radiator_return_column), strict=True):
         table[name] = buildings.numbers(named, name, unit="°c")
     for name in RANGES:
@@ -243,12 +255,4 @@ def _consumers(buildings: Buildings, inputs: Inputs, settings: Settings, crs: An
         name or (street and f"{street} {number or ''}".strip()) for name, street, number in zip(*parts, strict=True)
     ]
     table["name"] = pd.Series(names, dtype=object)
-    table.insert(0, "id", pd.Series(buildings.ids, dtype=object))
-
-    table = table[buildings.kept].reset_index(drop=True)
-    table = table.assign(
-        **radiator_columns(table, buildings.ids[buildings.kept], buildings.tables[0][1], settings.consumers)
-    )
-    order = ["id", "peak_kw", "annual_mwh", *RANGES, "optional", "demand_source", "name"]
-    order += PAIR if table[PAIR[0]].notna().any() else []
-    return gpd.GeoDataFrame(table[order], geometry=buildings.centres[buildings.kept], crs=crs)
+    return pd.DataFrame(table)
