@@ -97,9 +97,7 @@ def _plain_routes(routes: gpd.GeoDataFrame, source: str, findings: list[Finding]
     check_range(bore_m.to_numpy(), "existing_diameter_m", source, labels, 0.005, 2, advice="Give the bore in metres.")
     routes["kind"] = pd.Series([kind and kind.lower() for kind in routes["kind"]], dtype=object)
     if (odd := routes["kind"].notna() & ~routes["kind"].isin(_KINDS)).any():
-        raise InputError(
-            f'In {source}, kind is "{routes["kind"][odd].iloc[0]}" for {name_some(labels[odd])}. Write street or service.'
-        )
+        raise InputError(f"In {source}, the kind of {name_some(labels[odd])} is unknown. Write street or service.")
 
     shapes = routes.geometry.to_numpy().copy()
     if ((shapely.get_type_id(shapes) == shapely.GeometryType.LINESTRING) & (shapely.length(shapes) > 0)).all():
@@ -137,10 +135,12 @@ def _consumers(layer: gpd.GeoDataFrame, source: str, settings: Settings, finding
     derived = np.isnan(peak_kw)
     peak_kw = np.where(derived, 1e3 * annual_mwh / settings.consumers.full_load_hours, peak_kw)
     idle = peak_kw == 0
-    for row in np.flatnonzero(idle | derived):
-        worked_out = f"Its peak was worked out from annual_mwh over {settings.consumers.full_load_hours:g} hours."
-        what = ("left out", "no demand", "Its demand is 0.") if idle[row] else ("assumed", "demand", worked_out)
-        findings.append(Finding(what[0], what[1], ids[row], what[2], layer.geometry.iloc[row]))  # type: ignore[arg-type]
+    spots = layer.geometry.to_numpy()
+    findings += [
+        Finding("left out", "no demand", ids[row], "Its demand is 0.", spots[row]) for row in np.flatnonzero(idle)
+    ]
+    message = f"Its peak was worked out from annual_mwh over {settings.consumers.full_load_hours:g} hours."
+    findings += [Finding("assumed", "demand", ids[row], message, spots[row]) for row in np.flatnonzero(derived & ~idle)]
     if idle.all():
         raise InputError(f"In {source}, every peak_kw is 0. Give the buildings a demand.")
     layer = layer.assign(peak_kw=peak_kw, annual_mwh=np.where(annual_mwh == 0, np.nan, annual_mwh))
@@ -180,8 +180,7 @@ def _relink(
 def _linked_routes(given: gpd.GeoDataFrame, links: Links, findings: list[Finding]) -> gpd.GeoDataFrame:
     is_new = links.origin < 0
     routes = _with_lines(given.iloc[links.origin[~is_new]].reset_index(drop=True), links.lines[is_new])
-    to_plant = np.isin(links.ends[:, 1], links.point_node[links.linked]) & is_new
-    routes.loc[to_plant, "kind"] = "service"
+    routes.loc[is_new, "kind"] = "service"
     length_m, stated_m = shapely.length(links.lines), routes["length_m"].to_numpy()
     stale = ~(np.abs(stated_m - length_m) <= 0.002 * length_m + 0.05) | (stated_m <= 0)
     redrawn = np.r_[links.redrawn, False][links.origin]

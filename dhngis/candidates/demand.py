@@ -119,7 +119,9 @@ def _given(
         words = plain_name(named or cells.name).split("_")[::-1]
         spelled = next((by_suffix[word] for word in words[:2] if word in by_suffix and word != "w"), None)
         read_as = unit or spelled or next(name for name, factor in factors.items() if factor == 1)
-        numbers = to_numbers(cells, source, buildings.ids, unit=read_as)
+        numbers = to_numbers(
+            cells, source, buildings.ids, unit=read_as, fractional=unit is None
+        )  # _check_unit guards it
         numbers[~buildings.kept] = np.nan
         check_range(numbers, f'the demand "{cells.name}"', source, buildings.ids, 0)
         if np.isnan(numbers).all() and named and len(found) == 1:
@@ -154,8 +156,8 @@ def _check_unit(
     typical, sized = np.median(numbers[given]), given & (floors.area_m2 > 0)
     typical_m2 = np.median(numbers[sized] / floors.area_m2[sized]) if sized.any() else np.nan
     # A footprint may be a mere symbol, and a factory does take megawatts, so both views must agree.
-    too_low = typical < low and not typical_m2 >= low_m2 * 10
-    too_high = typical > high and not typical_m2 <= high_m2
+    too_low = (typical < low and not typical_m2 >= low_m2 * 10) or (typical < 10 * low and typical_m2 < low_m2 / 4)
+    too_high = (typical > high and not typical_m2 <= high_m2) or (typical > high / 10 and typical_m2 > 4 * high_m2)
     if too_low or too_high:
         likely = min(
             factors, key=lambda name: abs(np.log(factors[name] / factors[read_as] / (1e3 if too_low else 1e-3)))

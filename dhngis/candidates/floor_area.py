@@ -9,6 +9,7 @@ import shapely
 
 from dhngis.candidates.buildings import Buildings
 from dhngis.candidates.geometry import Mask, Shapes
+from dhngis.network.schema import Finding
 from dhngis.readers.values import Numbers, check_range
 from dhngis.settings.preparation import DemandSettings
 
@@ -21,6 +22,7 @@ _USES = {
 }
 _GROUP_OF = {use: group for group, uses in _USES.items() for use in uses.split()}
 _MAX_STOREYS = 170
+_USUAL_HEIGHT_M = 100
 _FOOT_M = 0.3048
 
 
@@ -44,6 +46,10 @@ def floors_of(
     storey_texts = buildings.texts(storeys_column, "building:levels", "storeys", "levels", "floors", "stories")
     storeys = np.array([_storeys(text) for text in storey_texts])
     from_height = np.array([_height_m(text) for text in buildings.texts(None, "height", "height_m", "building:height")])
+    if (from_height > _USUAL_HEIGHT_M).sum() > max((from_height > 0).sum() / 2, 3):
+        message = f"Most heights in {buildings.source} look like heights above the sea, so none was used."
+        buildings.findings.append(Finding("assumed", "storeys", None, message))
+        from_height[:] = np.nan
     from_height = np.maximum(np.round(from_height / settings.storey_height_m), 1)
     tagged, measured = ~np.isnan(storeys), from_height <= _MAX_STOREYS
     unreadable = ~tagged & np.array([text not in (None, "0") for text in storey_texts], dtype=bool)

@@ -103,22 +103,22 @@ def _placed(layer: gpd.GeoDataFrame, node: Index, nodes: gpd.GeoDataFrame) -> gp
 
 
 def _note_consumers(consumers: gpd.GeoDataFrame, routes: gpd.GeoDataFrame, findings: list[Finding]) -> None:
-    streets = routes[(routes["kind"] == "street") & routes["existing_diameter_m"].isna() & ~routes["required"]]
-    on_street = consumers["node"].isin(np.r_[streets["from_node"], streets["to_node"]])
-    for row in consumers[consumers["reason"].notna()].itertuples():
+    ids, node, reasons, spots = (consumers[name].to_numpy() for name in ("id", "node", "reason", "geometry"))
+    for row in np.flatnonzero(~pd.isna(reasons)):
         findings.append(
-            Finding("left out", "unreachable", row.id, f"It cannot be reached: {row.reason}.", row.geometry)
+            Finding("left out", "unreachable", ids[row], f"It cannot be reached: {reasons[row]}.", spots[row])
         )
-    services = routes[routes["kind"] == "service"]
-    near = services[services["length_m"] <= _LONG_SERVICE_M]
-    far = consumers["node"].isin(np.setdiff1d(services[["from_node", "to_node"]], near[["from_node", "to_node"]]))
+    ends, service = np.column_stack([routes["from_node"], routes["to_node"]]), routes["kind"].to_numpy() == "service"
+    fixed = routes["existing_diameter_m"].notna().to_numpy() | routes["required"].to_numpy(bool)
+    on_street = np.isin(node, ends[~service & ~fixed])
+    far = np.isin(node, ends[service]) & ~np.isin(node, ends[~service | (routes["length_m"] <= _LONG_SERVICE_M)])
     long = f"Its service route is a straight line of over {_LONG_SERVICE_M:g} m. A street may be missing here."
     for rows, kind, message in (
-        (far & ~on_street, "long service route", long),
+        (far, "long service route", long),
         (on_street, "building on street", "The building lies on the street, and is served from it with no pipe."),
-        (consumers["node"].duplicated(keep=False), "same place", "Another building is at the same point; both count."),
+        (np.bincount(node)[node] > 1, "same place", "Another building is at the same point; both count."),
     ):
-        findings.extend(Finding("assumed", kind, row.id, message, row.geometry) for row in consumers[rows].itertuples())
+        findings.extend(Finding("assumed", kind, ids[row], message, spots[row]) for row in np.flatnonzero(rows))
 
 
 def _refuse_unreachable(consumers: gpd.GeoDataFrame, reason: str, plant_xy: Any) -> None:

@@ -176,7 +176,7 @@ def _cost_factors(
             findings.append(Finding("assumed", "unused cost factor", None, message))
         factors *= [max((table.get(name, 1.0) for name in names), default=1.0) for names in values]
     if (column := _column(layer, named, "cost_factor")) is not None:
-        own = to_numbers(layer.frame[column], layer.source, labels_of(layer))
+        own = to_numbers(layer.frame[column], layer.source, labels_of(layer), fractional=True)
         advice = "It multiplies the price of a trench: 1 is the usual, and 1.5 is half as much again."
         check_range(own, f'the cost factor "{column}"', layer.source, labels_of(layer), 0, advice=advice)
         if (own > 0).any() and np.median(own[own > 0]) > 50 and (own > 0).mean() > 0.5:
@@ -192,10 +192,11 @@ def _bores_m(layer: Layer, column: Any, settings: Settings, findings: list[Findi
     nominal = "dn" in name.split("_") or any(str(cell).lower().startswith("dn") for cell in cells)
     if not pd.api.types.is_numeric_dtype(cells):
         cells = cells.map(lambda cell: re.sub(r"(?i)^\s*dn", "", cell) if isinstance(cell, str) else cell)
-    cells.attrs = {"decimal": "."}  # no bore has a thousands separator
-    sizes = to_numbers(cells, layer.source, labels, unit="mm")
+    sizes = to_numbers(cells, layer.source, labels, unit="mm", fractional=True)
     sizes[sizes == 0] = np.nan
     given = sizes[~np.isnan(sizes)]
+    if name == "diameter_m" and len(given) and given.min() >= 5:
+        name = "diameter_mm"  # as it was before a shapefile cut it
     catalogue = {size.dn: size.inner_mm / 1e3 for size in settings.pipes.catalogue}
     if len(given) and not nominal and not name.endswith(("_m", "_mm")) and given.min() >= 5:
         nominal = set(given) <= catalogue.keys()

@@ -34,9 +34,9 @@ def typed_layer(layer: Any, columns: Sequence[Column], source: str, crs: Any) ->
     ids = to_texts(table[id_column]) if id_column else [None] * len(table)
     labels = np.array([name or f"feature {row}" for row, name in enumerate(ids, 1)], dtype=object)
 
-    typed = {}
+    typed, blank = {}, pd.Series(np.nan, index=table.index)
     for name, kind, *_ in columns:
-        cells = pd.Series(np.nan, index=table.index) if found[name] is None else table[found[name]]
+        cells = blank if found[name] is None else table[found[name]]
         typed[name] = _typed(cells, kind, source, labels)
     own = table.drop(columns=[name for name in found.values() if name is not None])
     shapes = np.where(shapely.is_empty(shapes), None, shapely.force_2d(shapes))

@@ -10,6 +10,7 @@ FilePath = str | os.PathLike[str]
 MAX_FEATURES = 300_000
 MAX_VERTICES = 10_000_000
 MAX_TABLE_MB = 200
+MAX_TEXT_LAYER_MB = 500
 MAX_OSM_MB = {"pbf": 100, "gz": 200, "bz2": 150, "xml": 2000}
 
 

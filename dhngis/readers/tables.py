@@ -22,6 +22,7 @@ Rows = list[tuple[int, list[Any]]]
 
 _MAX_ROWS = 1_000_000
 _HEADER_WITHIN_ROWS = 50
+_UNIT = re.compile(r"(?i)[\[(]?(-|dn|mm|m[2²]?|h|h/a|°?c|[kM]?Wh?(/a)?|W/.*|(€|EUR)(/.*)?)[\])]?|\[.*\]")
 _CATALOGUE_NAMES = {
     "dn": ("dn", "nominal_size"),
     "inner_mm": ("inner_mm", "bore_mm", "inner_diameter_mm", "inner", "bore"),
@@ -147,13 +148,18 @@ def _first_full_row(rows: Rows) -> int:
     return next(at for at, count in enumerate(counts) if count >= usual[0][0]) if usual else 0
 
 
+def _is_units(row: list[Any]) -> bool:
+    cells = [str(cell) for cell in row if cell is not None]
+    return len(cells) > 1 and all(_UNIT.fullmatch(cell) for cell in cells)
+
+
 def _frame(rows: Rows, source: str, expected: Sequence[str]) -> pd.DataFrame:
     named = _named_header(rows, expected)
     start = _first_full_row(rows) if named is None else named
     if len(rows) < start + 2:
         raise InputError(f"{source} holds no table. It needs a row of column names, and rows of values below.")
     header = rows[start][1]
-    body = [(number, row) for number, row in rows[start + 1 :] if row != header]
+    body = [(number, row) for number, row in rows[start + 1 :] if row != header and not _is_units(row)]
     names = {at: " ".join(str(to_text(cell)).split()) for at, cell in enumerate(header) if cell is not None}
     for number, row in body:
         if any(isinstance(cell, str) and cell.isdigit() for cell in row[max(names) + 1 :]):

@@ -80,21 +80,26 @@ def texts_in(table: pd.DataFrame, *names: str) -> NDArray[np.object_]:
     return np.full(len(table), None, dtype=object) if column is None else to_texts(table[column])
 
 
-def to_numbers(values: pd.Series, source: str, labels: Sequence[Any] | NDArray[Any], *, unit: str = "") -> Numbers:
+def to_numbers(
+    values: pd.Series, source: str, labels: Sequence[Any] | NDArray[Any], *, unit: str = "", fractional: bool = False
+) -> Numbers:
     """Return a column as numbers, NaN where it is empty. Labels name the rows in messages.
 
-    A column has one decimal mark. "1,234" is read only if other cells, or the file (``attrs["decimal"]``), show which.
+    A column has one decimal mark. "1,234" is read only if other cells, or the file (``attrs["decimal"]``), show which;
+    or, in a `fractional` column, if every cell has that mark.
     """
     if pd.api.types.is_numeric_dtype(values):
         numbers = values.to_numpy(float, na_value=np.nan, copy=True)
     else:
-        numbers = _parse_numbers(values, source, labels, unit)
+        numbers = _parse_numbers(values, source, labels, unit, fractional)
     if (endless := np.flatnonzero(np.isinf(numbers))).size:
         _refuse(values, endless, source, labels, "is not a finite number. Correct it, or leave the cell empty.")
     return numbers
 
 
-def _parse_numbers(values: pd.Series, source: str, labels: Sequence[Any] | NDArray[Any], unit: str) -> Numbers:
+def _parse_numbers(
+    values: pd.Series, source: str, labels: Sequence[Any] | NDArray[Any], unit: str, fractional: bool
+) -> Numbers:
     as_point, as_comma = np.full((2, len(values)), np.nan)
     filled = np.zeros(len(values), dtype=bool)
     for row, value in enumerate(values):
@@ -117,6 +122,9 @@ def _parse_numbers(values: pd.Series, source: str, labels: Sequence[Any] | NDArr
         return as_comma if no_point.any() else as_point
     unclear = np.flatnonzero(filled & ~no_point & ~no_comma & (as_point != as_comma))
     mark = None if no_point.any() else values.attrs.get("decimal")
+    if fractional and mark is None and unclear.size == (filled & (as_point != 0)).sum():
+        marks = {"," if as_comma[row] < as_point[row] else "." for row in unclear}
+        mark = marks.pop() if len(marks) == 1 else None
     if unclear.size and mark is None:
         either = f"{as_point[unclear[0]]:.10g} or {as_comma[unclear[0]]:.10g}"
         advice = "Write the column without thousands separators, and with other than three decimals."

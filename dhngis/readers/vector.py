@@ -16,7 +16,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from dhngis.errors import InputError, name_some, suggest
 from dhngis.readers.crs import checked_crs
-from dhngis.readers.files import MAX_FEATURES, MAX_VERTICES, check_count, existing_file, split_layer
+from dhngis.readers.files import MAX_FEATURES, MAX_TEXT_LAYER_MB, MAX_VERTICES, check_count, existing_file, split_layer
+from dhngis.readers.odd_paths import plainly_named
 from dhngis.readers.text import guess_encoding
 from dhngis.readers.values import match_column, to_numbers
 
@@ -33,6 +34,7 @@ _ROLES = {
     "required_routes": (("Line", "Curve"), "required"),
 }
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_TEXT_SUFFIXES = (".geojson", ".json", ".gml", ".kml", ".dxf")
 _XY_NAMES = (("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("x", "y"), ("easting", "northing"))
 _DAMAGE = re.compile(r"fread|fseek|malformed|corrupt|Inconsistent record|Unable to read|parsing error", re.IGNORECASE)
 
@@ -68,7 +70,8 @@ def read_layer(source: Any, role: Role, *, crs: Any = None) -> Layer:
     check_count(int(shapely.get_num_coordinates(frame.geometry.values).sum()), "vertices", name, MAX_VERTICES)
     if frame.empty and role in ("streets", "buildings", "plants", "area"):
         raise InputError(f"There are no features in {name}. Check its filter or selection, and save it again.")
-    return Layer(frame.set_crs(checked_crs(frame, name, crs), allow_override=True), name, from_osm)
+    frame.set_crs(checked_crs(frame, name, crs), allow_override=True, inplace=True)
+    return Layer(frame, name, from_osm)
 
 
 def _plain(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -82,7 +85,9 @@ def _plain(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     elif frame.index.name is not None and frame.index.name not in table:
         table[frame.index.name] = frame.index
     table = table.drop(columns="geometry", errors="ignore").reset_index(drop=True)
-    return gpd.GeoDataFrame(table, geometry=shapely.force_2d(shapes), crs=frame.crs)
+    plain = gpd.GeoDataFrame(table, geometry=shapely.force_2d(shapes), crs=frame.crs)
+    plain.attrs = {"decimal": frame.attrs.get("decimal")}
+    return plain
 
 
 def _from_graph(graph: Any) -> gpd.GeoDataFrame:
@@ -105,7 +110,7 @@ def _from_table(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
     for names in _XY_NAMES:
         columns = [match_column(table.columns, axis) for axis in names]
         if None not in columns:
-            x, y = (to_numbers(table[column], name, labels) for column in columns)
+            x, y = (to_numbers(table[column], name, labels, fractional=True) for column in columns)
             crs = 4326 if names[1].startswith("lat") else None
             return gpd.GeoDataFrame(table, geometry=shapely.points(x, y), crs=crs)
     raise InputError(f"There is no geometry in {name}. Give it columns lon and lat, or use a layer with shapes.")
@@ -120,7 +125,8 @@ def _from_file(source: Any, role: Role) -> gpd.GeoDataFrame:
         frame = _from_table(table, str(source))
         frame.attrs = table.attrs
         return frame
-    file = path if path.is_dir() else existing_file(path)
+    max_mb = MAX_TEXT_LAYER_MB if path.suffix.lower() in _TEXT_SUFFIXES else None  # parsed whole to be counted
+    file = path if path.is_dir() else existing_file(path, max_mb=max_mb)
     if file.name.lower().endswith((".osm", ".pbf", ".osm.gz", ".osm.bz2")):
         raise InputError(f"{file} is an OpenStreetMap file, not a layer of {role}. Give it with --osm.")
     if file.suffix.lower() == ".shp":
@@ -129,9 +135,9 @@ def _from_file(source: Any, role: Role) -> gpd.GeoDataFrame:
                 raise InputError(f"{file} lacks its {suffix} file. Copy all files of that name, or zip them.")
     damaged = InputError(f"{file} is cut short or is not a vector file. Save it again, best as a GeoPackage.")
     try:
-        with warnings.catch_warnings(record=True) as remarks:
+        with warnings.catch_warnings(record=True) as remarks, plainly_named(file) as plain:
             warnings.simplefilter("always")
-            dataset, layer = _choose_layer(file, layer, role)
+            dataset, layer = _choose_layer(file, _datasets(plain), layer, role)
             frame = _read(dataset, layer)
     except InputError:
         raise
@@ -166,9 +172,9 @@ def _datasets(file: Path) -> list[str]:
     return [f"/vsizip/{{{file.resolve().as_posix()}}}/{name}" for name in inside]
 
 
-def _choose_layer(file: Path, wanted: str | None, role: Role) -> tuple[str, str]:
+def _choose_layer(file: Path, datasets: list[str], wanted: str | None, role: Role) -> tuple[str, str]:
     """Return the layer that was named, else the only one that fits the role by its geometry and its name."""
-    layers = [(dataset, name, kind) for dataset in _datasets(file) for name, kind in pyogrio.list_layers(dataset)]
+    layers = [(dataset, name, kind) for dataset in datasets for name, kind in pyogrio.list_layers(dataset)]
     if not layers:
         raise DataSourceError
     if wanted is not None:

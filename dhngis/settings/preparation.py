@@ -13,9 +13,9 @@ class DemandSettings(Section):
     """How demand columns are read, and how a building's demand is estimated where the input gives none."""
 
     peak_unit: Literal["W", "kW", "MW"] | None = None
-    """Unit of the peak column. Empty: kW, and figures that look like another unit are refused."""
+    """Unit of the peak column. Empty: kW, or the one in its name; figures that look like another are refused."""
     annual_unit: Literal["Wh", "kWh", "MWh", "GWh", "GJ"] | None = None
-    """Unit of the annual column. Empty: kWh (MWh if its name ends so), with the same check."""
+    """Unit of the annual column. Empty: kWh (or the unit that its name ends in), with the same check."""
     floor_share: float = Field(0.7, gt=0, le=1)
     """Heated share of footprint times storeys."""
     storeys: float = Field(2, ge=1, le=200)

@@ -34,16 +34,13 @@ def base(request, clean):
 
 
 def checked(candidates, **layers):
-    """Check edited layers, and that the result is consistent and needs no further repair."""
+    """Check edited layers, and that the result is consistent."""
     result = check_candidates(replace(candidates, **layers), "edited.gpkg", SETTINGS)
     place, routes = result.nodes.set_index("node").geometry, result.routes
     for column, at in (("from_node", 0), ("to_node", -1)):
         assert shapely.distance(shapely.get_point(routes.geometry.values, at), place[routes[column]].values).max() < 1
     assert routes["id"].is_unique and result.consumers["id"].is_unique
     np.testing.assert_allclose(routes["length_m"], routes.length, atol=1e-6)
-    again = check_candidates(result, "edited.gpkg", SETTINGS)
-    for name in LAYERS:
-        pd.testing.assert_frame_equal(getattr(again, name), getattr(result, name))
     return result
 
 
@@ -76,6 +73,14 @@ def test_clean_layers_stay_as_they_are(base, clean):
     result = checked(base)
     for name in LAYERS:
         pd.testing.assert_frame_equal(getattr(result, name), getattr(clean, name), check_like=True)
+
+
+def test_a_second_check_finds_nothing_more(clean):
+    routes = added(split(clean.routes, 0), [(0, 60), (97, 60)])
+    once = checked(clean, routes=routes, consumers=added(clean.consumers, (60, -30), (900, 0), like=0))
+    twice = checked(once)
+    for name in LAYERS:
+        pd.testing.assert_frame_equal(getattr(twice, name), getattr(once, name))
 
 
 def test_geometry_alone_is_enough(base, clean):
@@ -137,8 +142,7 @@ def test_a_deleted_service_route_leaves_its_building_out_until_one_is_drawn(base
     assert findings(mended, "unreachable").empty
 
 
-@pytest.mark.parametrize("like", [None, 0], ids=["drawn", "copied"])
-@pytest.mark.parametrize(("spot", "length_m"), [((100, 0), 180), ((60, 0), 140), ((60, -30), 170)])
+@pytest.mark.parametrize(("spot", "length_m", "like"), [((100, 0), 180, None), ((60, 0), 140, 0), ((60, -30), 170, 0)])
 def test_a_new_building_sits_on_a_node_or_a_route_or_gets_a_service_route(base, clean, like, spot, length_m):
     result = checked(base, consumers=added(base.consumers, spot, like=like, peak_kw=7))
     assert way_m(result, result.consumers["id"].iloc[-1]) == pytest.approx(length_m)

@@ -22,6 +22,7 @@ def houses(shapes=FOOTPRINTS, **columns):
         ({"building:levels": [[4, 6]] * 5}, 5, 143, 1600),
         ({"BUILDING_L": 4.0}, 4, 143, 1600),
         ({"building:levels": "tall", "height": "12,2 m"}, 4, 143, 1600),
+        ({"height": 412.5}, 2, 143, 1600),
         ({"height": "30 ft"}, 3, 143, 1600),
         ({"building": "office"}, 2, 105, 1700),
         ({"building": "yes", "shop": "bakery"}, 2, 82, 1800),
@@ -89,10 +90,18 @@ def test_points_with_zero_or_no_demand_are_listed():
         ({"peak_kw": 5, "radiator_supply_c": 35, "radiator_return_c": 50}, {}, "35/50 for a"),
     ],
 )
-@pytest.mark.parametrize("shapes", [HOUSES, FOOTPRINTS], ids=["points", "footprints"])
-def test_wrong_demand_is_refused_with_its_cause(shapes, columns, names, message):
+def test_wrong_demand_is_refused_with_its_cause(columns, names, message):
     with pytest.raises(InputError, match=message):
-        prepare_town(buildings=houses(shapes, **columns), **names)
+        prepare_town(buildings=houses(**columns), **names)
+
+
+def test_units_are_checked_on_points_too():
+    with pytest.raises(InputError, match="peak_unit=W"):
+        prepare_town(buildings=houses(HOUSES, peak_kw=15_000))
+
+
+def test_three_decimals_throughout_are_decimals():
+    assert set(prepare_town(buildings=houses(peak_kw="14,125")).consumers["peak_kw"]) == {14.125}
 
 
 def test_a_stated_unit_is_converted():
@@ -138,7 +147,10 @@ def joined(tmp_path, text, ids=("007", "010", "7a", "12", "13"), **columns):
 
 
 def test_a_table_is_joined_by_id_and_wins_over_the_layer(tmp_path):
-    text = "Survey\n\nKey;Peak_kW;radiator_supply_c;radiator_return_c\n007;1,5;50;35\n12;;;\n010;2;;\n99;3;;\n007;1,5;50;35"
+    text = (
+        "Survey\n\nKey;Peak_kW;radiator_supply_c;radiator_return_c\n"
+        + "007;1,5;50;35\n12;;;\n010;2;;\n99;3;;\n007;1,5;50;35"
+    )
     candidates = joined(tmp_path, text, peak_kw=[9, 9, 9, 9, None])
     assert by_id(candidates, "peak_kw").drop("13").to_dict() == {"007": 1.5, "010": 2, "12": 9, "7a": 9}
     assert by_id(candidates, "demand_source")["007"] == "table column Peak_kW"

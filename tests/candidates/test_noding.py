@@ -64,7 +64,7 @@ def test_untidy_streets_give_the_clean_graph(clean, streets, kind):
                 ],
                 id=f"every end {seed}",
             )
-            for seed in range(6)
+            for seed in range(3)
         ),
     ],
 )

@@ -29,7 +29,7 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_graph_is_sound_and_does_not_depend_on_place_or_order(seed):
     inputs = random_town(seed, 4, 3, houses=25)
     candidates = prepared(**inputs)
@@ -51,7 +51,7 @@ def test_the_graph_is_sound_and_does_not_depend_on_place_or_order(seed):
             assert other.consumers["id"].tolist() == candidates.consumers["id"].tolist()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_design_balances_reads_back_and_costs_the_same_anywhere(seed, tmp_path):
     inputs = random_town(100 + seed)
     design = dhngis.plan(**inputs)

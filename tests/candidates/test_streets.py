@@ -61,7 +61,15 @@ def test_a_list_of_classes_with_a_motorway_is_no_route(value):
 
 @pytest.mark.parametrize(
     ("column", "value"),
-    [("bore", 0.0545), ("bore", 54.5), ("bore", "DN 50"), ("bore", 50), ("DN", "50"), ("bore_mm", "54,5")],
+    [
+        ("bore", 0.0545),
+        ("bore", 54.5),
+        ("diameter_m", 54.5),
+        ("bore", "DN 50"),
+        ("bore", 50),
+        ("DN", "50"),
+        ("bore_mm", "54,5"),
+    ],
 )
 def test_existing_pipes_come_from_a_column_or_a_layer(column, value):
     from_column = prepare_town(streets=layer(STREETS, **{column: first_street(value)}), diameter_column=column)

@@ -216,14 +216,13 @@ def test_a_download_equals_the_file_and_is_cached(server, clean, inputs, request
         ((200, b"<html>"), "no streets or buildings"),
     ],
 )
-def test_a_failed_download_ends_with_advice_and_is_not_cached(server, monkeypatch, answer, message):
-    good, server.answer = server.answer, answer
+def test_a_failed_download_ends_with_advice_and_is_not_cached(server, tmp_path, monkeypatch, answer, message):
+    server.answer = answer
     monkeypatch.setenv("DHNGIS_DOWNLOAD_TIMEOUT_S", "1" if answer[0] is None else "30")
     with pytest.raises(InputError, match=f"{message}.*--osm"):
         prepared(plants=PLANTS, bbox=BOX)
     assert len(server.calls) == 1
-    server.answer = good
-    assert len(prepared(plants=PLANTS, bbox=BOX).consumers) == 5
+    assert not list((tmp_path / "cache").glob("*"))
 
 
 @pytest.mark.parametrize(

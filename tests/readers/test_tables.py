@@ -35,6 +35,7 @@ def cells(path):
         ("sep=;\n" + PLAIN.replace(",", ";")).encode(),
         ("Heat survey, 2024, draft, v2\n\n" + PLAIN).encode(),
         ("Survey;;\n;;\n" + PLAIN.replace(",", ";").replace("\n", ";\n;;\n")).encode(),
+        PLAIN.replace("kw\n", "kw\n-,,[kW]\n").encode(),
         (PLAIN + "# checked\nid,name,peak_kw\n").encode(),
     ],
     ids=lambda data: str(len(data)),
@@ -122,7 +123,8 @@ def test_numbers_are_read_from_text(texts, numbers):
 
 
 def test_a_catalogue_gives_the_rows_of_the_setting(tmp_path):
-    text = "Price list\nDN;Bore (mm);Casing (mm);Conductivity;Price (EUR/m)\nDN 50;54,5;140;;1.050\nDN25;28,5;110;0,026;640 €\n"
+    text = "Price list\nDN;Bore (mm);Casing (mm);Conductivity;Price (EUR/m)\n"
+    text += "DN 50;54,5;140;;1.050\nDN25;28,5;110;0,026;640 €\n"
     (path := tmp_path / "pipes.csv").write_bytes(text.encode("cp1252"))
     assert read_catalogue(path) == [
         {"dn": 25, "inner_mm": 28.5, "casing_mm": 110, "insulation_w_m_k": 0.026, "price_eur_m": 640},

@@ -29,7 +29,7 @@ def save(frame, path, **options):
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".fgb", ".gml"])
 def test_every_format_gives_the_same_graph(tmp_path, clean, suffix):
-    (folder := tmp_path / "Süd straße [2]").mkdir()
+    (folder := tmp_path / "Süd straße [2]!").mkdir()
     candidates = prepared(**{name: save(frame, folder / f"{name} é{suffix}") for name, frame in town().items()})
     assert candidates.routes.equals(clean.routes)
     assert candidates.consumers["peak_kw"].equals(clean.consumers["peak_kw"])
