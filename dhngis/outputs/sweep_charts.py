@@ -67,7 +67,8 @@ def write_scenario_chart(table: pd.DataFrame, keys: Sequence[str], path: Path) -
             ax.set_xlabel(_AXIS_WORDS.get(across, across))
     if others:
         title = "; ".join(_AXIS_WORDS.get(key, key) for key in others)
-        figure.legend(*figure.axes[0].get_legend_handles_labels(), title=title, loc="outside upper center", ncols=4)
+        entries = figure.axes[0].get_legend_handles_labels()
+        figure.legend(*entries, title=title, loc="outside upper center", ncols=4, handletextpad=0)
     if missing := int(table["total_cost_eur"].isna().sum()):
         note = f"{missing} of {len(table)} scenarios have no design; the table says why."
         figure.supxlabel(note, x=0.005, ha="left", fontsize=8.5)
@@ -83,7 +84,8 @@ def _panel(ax: Axes, table: pd.DataFrame, column: str, *, joined: bool) -> None:
             ax.plot(values.groupby(x).mean(), color=DISTINCT[index], linewidth=1.4)
         else:
             x = x + 0.09 * (index - (len(groups) - 1) / 2)
-        ax.plot(x, values, "o", color=DISTINCT[index], markersize=4.5, label=f" {shorten(str(name), 40)}")
+        label = f" {shorten(str(name), 40)}{' (no design)' if rows['total_cost_eur'].isna().all() else ''}"
+        ax.plot(x, values, "o", color=DISTINCT[index], markersize=4.5, label=label)
     low, high = ax.get_ylim()
     if (least := 0.02 * max(abs(low), abs(high))) > high - low:  # a difference of a few euros is no trend
         ax.set_ylim((low + high - least) / 2, (low + high + least) / 2)
@@ -98,7 +100,7 @@ def write_frequency_map(frequency: gpd.GeoDataFrame, designs: Sequence[Design], 
     least, labels, colours, widths_mm = zip(*FREQUENCY_CLASSES, strict=True)
     ranks = (frequency["share"].to_numpy()[:, None] < np.array(least)).sum(axis=1)
     used, index = np.unique(ranks, return_inverse=True)
-    widths_px = 4 * np.array(widths_mm)[used]
+    widths_px = 3 * np.array(widths_mm)[used]
     lengths_m = frequency["length_m"].groupby(ranks).sum()
     names = [f"{labels[rank]}: {length(lengths_m[rank])}" for rank in used]
     routes = Layer(

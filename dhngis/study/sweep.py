@@ -113,7 +113,7 @@ def sweep_study(
             else:
                 progress("Connecting to the scheduler")
                 pool = stack.enter_context(cluster_workers(scheduler))
-            _run(scenarios, maker, pool, results, folder, progress)
+            _run(scenarios, maker, pool, results, folder, progress, compiling=scheduler is None and _is_first_run())
     except KeyboardInterrupt:
         interrupted = True
     if not results.planned:
@@ -128,7 +128,14 @@ def sweep_study(
 
 
 def _run(
-    scenarios: list[Scenario], maker: JobMaker, pool: Workers, results: Results, folder: Path, progress: Progress
+    scenarios: list[Scenario],
+    maker: JobMaker,
+    pool: Workers,
+    results: Results,
+    folder: Path,
+    progress: Progress,
+    *,
+    compiling: bool,
 ) -> None:
     waiting = deque(sorted(range(len(scenarios)), key=lambda row: scenarios[row].preparation))
     running: dict[int, tuple[Pending, Path]] = {}
@@ -136,7 +143,8 @@ def _run(
     while (waiting or running) and not progress.stop.is_set():
         if results.open != told:
             told, ended = results.open, len(scenarios) - results.open
-            progress(f"Planned {ended:,} of {count_of(len(scenarios), 'scenario')}", ended / len(scenarios))
+            note = "; compiling for this machine (first run only)" if compiling and not results.planned else ""
+            progress(f"Planned {ended:,} of {count_of(len(scenarios), 'scenario')}{note}", ended / len(scenarios))
         capacity = pool.capacity()
         if (row := next((row for row, (future, _) in running.items() if future.done()), None)) is not None:
             future, file = running.pop(row)
@@ -161,6 +169,13 @@ def _run(
                 running[row] = pool.submit(job), file
         else:
             time.sleep(_POLL_S)
+
+
+def _is_first_run() -> bool:
+    """Worker processes report no stages, so tell from the cache whether they will have to compile."""
+    from dhngis.physics.jit import CACHE_ROOT
+
+    return not any(CACHE_ROOT.rglob("*.nbi"))
 
 
 def _earlier_design(file: Path) -> Design | None:

@@ -151,7 +151,8 @@ def guard(event, arguments):
         raise PermissionError(private)
 
 async def work():
-    async with Worker(address, nthreads=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", local_directory=".") as worker:
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": "."}
+    async with Worker(address, nthreads=1, **options) as worker:
         await worker.finished()
 
 sys.addaudithook(guard)
