@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import shutil
@@ -33,8 +34,9 @@ def pip_requirement(source: str) -> str:
     if re.fullmatch(r"(git\+)?(https|ssh|file)://\S+", source):
         return source if source.startswith("git+") or source.endswith(".whl") else f"git+{source}"
     path = Path(source).absolute()
-    if source and ((path.suffix == ".whl" and path.is_file()) or (path / "pyproject.toml").is_file()):
-        return str(path)
+    with contextlib.suppress(OSError):
+        if source and (path if path.suffix == ".whl" else path / "pyproject.toml").is_file():
+            return str(path)
     raise PluginError(
         "Choose the engine's wheel (.whl), the folder that holds its pyproject.toml, "
         "or a git URL that starts with https:// or ssh://."

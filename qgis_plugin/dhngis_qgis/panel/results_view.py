@@ -46,7 +46,7 @@ class ResultsView(QWidget):
         # The tree changes in several steps while a group is added, moved or removed.
         self._later = QTimer(self)
         self._later.setSingleShot(True)
-        self._later.timeout.connect(self.refresh)
+        self._later.timeout.connect(self._follow_tree)
         root = project.layerTreeRoot()
         self._tree_signals = (root.addedChildren, root.removedChildren, root.nameChanged, project.readProject)
         for signal in self._tree_signals:
@@ -127,6 +127,11 @@ class ResultsView(QWidget):
 
     def _refresh_later(self) -> None:
         self._later.start(0)
+
+    def _follow_tree(self) -> None:
+        listed = {self.run_box.itemData(index): self.run_box.itemText(index) for index in range(self.run_box.count())}
+        if listed != {key: run.group.name() for key, run in self._runs().items()}:
+            self.refresh()
 
     def _switch_run(self) -> None:
         run = self.current_run()

@@ -103,7 +103,7 @@ class StudyForm(QWidget):
         return Study(inputs, plants, self.settings())
 
     def settings(self) -> dict[str, Any]:
-        """Return every setting of the form, so that none is inherited unseen from an earlier run."""
+        """Return defaults too, so that what the form shows overrules what an earlier run remembers."""
         settings: dict[str, Any] = {
             "solver.method": self.method.currentData(),
             "solver.bound": self.bound.isChecked(),

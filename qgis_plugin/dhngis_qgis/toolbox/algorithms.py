@@ -70,6 +70,8 @@ class _Command(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: dict[str, Any] | None = None) -> None:
         geopackage = "GeoPackage (*.gpkg)"
+        load = QgsProcessingParameterBoolean("LOAD", "Add the result to the project, styled", defaultValue=False)
+        load.setGuiDefaultValueOverride(True)
         parameters = (
             [QgsProcessingParameterFile("INPUT", self.reads, fileFilter=geopackage)]
             if self.reads
@@ -78,7 +80,7 @@ class _Command(QgsProcessingAlgorithm):
         parameters += [
             *(search_parameters() if self.searches else []),
             *settings_parameters(),
-            QgsProcessingParameterBoolean("LOAD", "Add the result to the project, styled", defaultValue=False),
+            load,
             QgsProcessingParameterFileDestination(
                 "OUTPUT", "Design" if self.gives_design else "Candidates", geopackage
             ),

@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -122,6 +123,8 @@ class Values:
         inputs: dict[str, Any] = {}
         for name in _VECTORS:
             if (source := self.read("Source", name)) is not None:
+                # The engine repairs what it can, and lists it among the problems.
+                source.setInvalidGeometryCheck(QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)
                 inputs[name.lower()] = LayerCopy(source.sourceName(), source)
         for name in _RASTERS:
             if (layer := self.read("RasterLayer", name)) is not None:

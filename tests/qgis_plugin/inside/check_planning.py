@@ -22,7 +22,7 @@ from planner import (
     summary_of,
     wait_until,
 )
-from qgis.core import QgsMapRendererSequentialJob, QgsProject, QgsRenderContext
+from qgis.core import QgsMapRendererSequentialJob, QgsProject, QgsRenderContext, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, Qt, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.utils import iface
@@ -222,6 +222,22 @@ def test_the_planners_loop(panel, tmp_path):
     project.layerTreeRoot().removeChildNode(panel.results.current_run().group)
     pause()
     assert panel.results.run_box.count() == 2
+
+
+def test_a_network_that_exists_is_simulated(panel):
+    fill_in_village(panel)
+    old = QgsVectorLayer("LineString?crs=EPSG:25832&field=Nennweite DN:integer", "Bestand", "memory")
+    old.dataProvider().addFeatures([feature_of(old, line((0, 0), (200, 0)), **{"Nennweite DN": 65})])
+    panel.form.layers["existing_pipes"].setLayer(QgsProject.instance().addMapLayer(old))
+    panel.form.columns["diameter_column"].setField("Nennweite DN")
+    routes = finish(panel, panel.candidates_button).layers["routes"]
+    assert "existing pipe" in legend_of(routes)
+    routes.startEditing()
+    for route in routes.getFeatures('"existing_diameter_m" IS NULL AND "length_m" < 30'):
+        routes.changeAttributeValue(route.id(), routes.fields().indexOf("existing_diameter_m"), 0.0372)
+    run = finish(panel, panel.results.simulate_button)
+    assert set(column(run.layers["pipes"], "dn")) == {32, 65}
+    assert figures_in(panel)["Buildings connected"] == ["5 of 5"]
 
 
 class Browser(QObject):
