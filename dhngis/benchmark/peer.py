@@ -8,6 +8,8 @@ from dhngis.benchmark.process import Measurement, measure
 from dhngis.errors import InputError
 from dhngis.network import Design
 
+_BESIDE_M = 1.0
+
 
 def check_peer(python: Path) -> None:
     """Raise InputError unless this interpreter has DHNx and HiGHS."""
@@ -23,12 +25,16 @@ def measure_peer(python: Path, design: Design, scratch: Path, limit_s: float) ->
     path = scratch / "peer.gpkg"
     path.unlink(missing_ok=True)
     routes, served = design.routes, design.consumers[design.consumers["connected"].to_numpy(bool)]
-    plants = design.producers[design.producers["flow_kg_s"] > 0]
+    plants = design.producers[design.producers["flow_kg_s"] > 0].copy()
     graph = nx.Graph(routes[["from_node", "to_node"]].to_numpy().tolist())
     reached = {node for part in nx.connected_components(graph) if part & set(plants["node"]) for node in part}
     streets = routes[routes["from_node"].isin(reached) & (routes["kind"] != "service")]
     # It refuses two buildings on one spot.
     consumers = served[["peak_kw", "geometry"]].dissolve(served["node"].to_numpy(), aggfunc="sum")
+    # It also fails on a point that lies on a street, whose connection would have no length.
+    for points in (consumers, plants):
+        on_street = points.distance(streets.union_all()) < _BESIDE_M / 10
+        points.geometry = points.geometry.where(~on_street, points.translate(_BESIDE_M, _BESIDE_M / 3))
     for name, layer in {
         "streets": streets[["geometry"]],
         "consumers": consumers,

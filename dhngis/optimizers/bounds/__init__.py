@@ -74,5 +74,5 @@ def _conductance_shares_w_k(problem: Problem, core: Core, table: PipeTable, trie
     existing_w_m_k = derived.conductance_w_m_k(problem, routes.existing_diameter_m)
     route_w_k = routes.length_m * np.where(existing_w_m_k > 0, existing_w_m_k, table.conductance_w_m_k.min())
     at_node_w, behind_w = core.gather(peak_w)
-    by_node = steiner_shares(core.arcs, route_w_k, at_node_w, tries) / np.where(at_node_w > 0, at_node_w, 1.0)
+    by_node = steiner_shares(core.arcs, route_w_k, at_node_w, tries)[0] / np.where(at_node_w > 0, at_node_w, 1.0)
     return peak_w * core.hand_down(by_node, route_w_k[core.branch_route] / np.where(behind_w > 0, behind_w, 1.0))

@@ -9,18 +9,22 @@ from dhngis.physics.jit import kernel
 from dhngis.physics.problem import Array, Index, Mask
 
 
-def steiner_shares(arcs: Arcs, route_weight: Array, demand: Array, tries: int = 1) -> Array:
+def steiner_shares(arcs: Arcs, route_weight: Array, demand: Array, tries: int = 1) -> tuple[Array, Array]:
     """Return each node's share of the weight of any network that reaches all nodes with a demand.
+
+    Also return the weight that is left on each arc, which a network pays on top where it uses the arc.
 
     This is Wong's dual ascent. What a cut charges is divided among the nodes in it by their demand. The result
     depends on the order of the nodes, so further tries shuffle them, and the best is kept.
     """
     rng = np.random.default_rng(0)
     terminals = np.flatnonzero(demand > 0)
-    best = np.zeros(len(demand))
+    best = np.zeros(len(demand)), route_weight[arcs.route]
     for _ in range(tries):
-        shares = demand * _ascend(arcs.first, arcs.tail, route_weight[arcs.route], demand, terminals)
-        best = max(best, shares, key=np.sum)
+        slack = route_weight[arcs.route]
+        shares = demand * _ascend(arcs.first, arcs.tail, slack, demand, terminals)
+        if shares.sum() > best[0].sum():
+            best = shares, slack
         terminals = rng.permutation(terminals)
     return best
 

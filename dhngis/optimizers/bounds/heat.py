@@ -11,10 +11,12 @@ from dhngis.physics import derived, equations
 from dhngis.physics.problem import Array, Index, Problem
 from dhngis.physics.state import Loads
 
-_TEMPERATURE_STEPS = 96
-_SAMPLE = 48
+_FEWEST_STEPS, _MOST_STEPS = 128, 2000
+_CREDITS = 25
+_SAMPLE = 24
 """Consumers on which the multipliers are chosen. The bound holds whichever they are."""
-_CHUNK = 2048
+_CHUNK = 200_000
+"""Consumers times temperature steps that are held at once."""
 
 
 class _Blends(NamedTuple):
@@ -52,9 +54,7 @@ def least_heat_cost(
     supply_k = np.unique(problem.plants.supply_c) - loads.ground_c
     # Lowering a price keeps a bound true, and the proof needs prices that rise with the temperature.
     prices = np.array([price_eur_w[problem.plants.supply_c - loads.ground_c >= hot].min() for hot in supply_k])
-    inlet_k = supply_k[-1] - (supply_k[-1] - floor_k.min()) * np.linspace(1, 0, _TEMPERATURE_STEPS) ** 2
-    inlet_k = np.unique(np.concatenate([inlet_k.clip(max=supply_k[-1]), supply_k[supply_k > inlet_k[0]]]))
-    inlet_k = np.append(inlet_k, inlet_k[-1])  # a last step of no width, in case there is no other
+    inlet_k = _inlet_steps_k(supply_k, floor_k)
     blends = _blends(supply_k, prices, inlet_k)
     pump_eur_k_w = (
         derived.pump_eur_w(problem)[period]
@@ -77,12 +77,22 @@ def least_heat_cost(
     everyone = np.arange(len(floor_k))
     by_need = np.lexsort((conductance_w_k / loads.load_w, floor_k))
     sample = by_need[:: max(1, len(by_need) // _SAMPLE)]
-    tariffs = [
-        _tariff(blends, supply_k, prices, inlet_k, credit) for credit in np.linspace(0, prices[-1] * supply_k[-1], 33)
-    ]
+    most_credit = prices[-1] * max(inlet_k[0], supply_k[0])
+    tariffs = [_tariff(blends, supply_k, prices, inlet_k, credit) for credit in np.linspace(0, most_credit, _CREDITS)]
     best = max(filter(None, tariffs), key=lambda tariff: cost_eur(tariff, sample))
-    total_eur = sum(cost_eur(best, everyone[start : start + _CHUNK]) for start in everyone[::_CHUNK])
+    total_eur = sum(cost_eur(best, who) for who in np.array_split(everyone, 1 + len(everyone) * len(inlet_k) // _CHUNK))
     return total_eur, float(best.loss_eur_k_w[0])
+
+
+def _inlet_steps_k(supply_k: Array, floor_k: Array) -> Array:
+    """Return the ends of steps that cover every inlet temperature. Each plant's temperature is one of them."""
+    if len(supply_k) == 1:  # the least cost lies near the top
+        depth = np.linspace(1, 0, _FEWEST_STEPS) ** 2
+    else:  # with mixing it lies where the cooling changes fast
+        depth = np.linspace(1, 0, np.clip(25 * _CHUNK // (len(floor_k) * len(supply_k)), _FEWEST_STEPS, _MOST_STEPS))
+    inlet_k = supply_k[-1] - max(supply_k[-1] - floor_k.min(), 0.0) * depth
+    inlet_k = np.union1d(inlet_k, supply_k[supply_k > inlet_k[0]])
+    return np.append(inlet_k, inlet_k[-1])  # a last step of no width, in case there is no other
 
 
 def _blends(supply_k: Array, prices: Array, inlet_k: Array) -> _Blends:

@@ -14,17 +14,17 @@ from dhngis.physics.jit import kernel
 from dhngis.physics.problem import Array, Index
 from dhngis.progress import Progress
 
-_MOST_ROUNDS = 1500
+_MOST_ROUNDS = 400
 _FEWEST_ROUNDS = 60
-_MOST_WORK = 3e9
+_MOST_WORK = 2e9
 """Rounds times terminals, arcs and kinds of pipe. It counts work, not time, so that the bound can be repeated."""
-_FIRST_STEP, _LAST_STEP = 1.0, 0.02
+_FIRST_STEP, _LAST_STEP = 3.0, 0.05
 
 
 def path_shares(arcs: Arcs, fixed: Array, per_flow: Array, demand: Array, progress: Progress) -> Array:
     """Return each node's share of the cost of any network that brings all nodes their demand.
 
-    ``fixed`` and ``per_flow`` are by route and kind of pipe: a route that is used costs one kind's fixed part, plus its
+    ``fixed`` and ``per_flow`` are by arc and kind of pipe: an arc that is used costs one kind's fixed part, plus its
     other part times the flow. All shares are 0 if the graph is too large.
     """
     terminals = np.flatnonzero(demand > 0)
@@ -34,14 +34,13 @@ def path_shares(arcs: Arcs, fixed: Array, per_flow: Array, demand: Array, progre
     if rounds < _FEWEST_ROUNDS:
         return best
     weights = np.ones(shape, dtype=np.float32)
-    fixed, per_flow = fixed[arcs.route], per_flow[arcs.route]
     for done, step in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, rounds)):
         if progress.should_stop:
             break
-        if done % 20 == 0:
+        if done % 10 == 0:
             progress("Tightening the lower bound", done / rounds)
         total = weights.sum(axis=0, dtype=np.float64)
-        if done % 20 == 0:  # keeps the weights within the range of their type
+        if done % 10 == 0:  # keeps the weights within the range of their type
             np.maximum(weights / total.astype(np.float32), 1e-6, out=weights)
             total = weights.sum(axis=0, dtype=np.float64)
         shares = _route_all(arcs, terminals, demand, fixed / total, per_flow, weights, np.exp(step))

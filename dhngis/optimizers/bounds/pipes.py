@@ -89,7 +89,8 @@ def core_cost_eur(
     carrying_m = np.minimum(priced_m, routes.length_m)
 
     # A trickle adds nothing to the base price, so part of that price is lent to make splitting a flow never pay.
-    network_m = required_m + steiner_shares(core.arcs, chosen_m, demand_kg_s, tries).sum()
+    shares_m, slack_m = steiner_shares(core.arcs, chosen_m, demand_kg_s, tries)
+    network_m = required_m + shares_m.sum()
     thickness_m, beyond_kg_s = distance_cuts(core.arcs, carrying_m, demand_kg_s)
     lent_eur_m = base_eur_m * np.append(0.0, np.geomspace(1e-3, 1, 30))
     next_kg_s = np.append(table.flow_kg_s[1:], max(table.flow_kg_s[-1], beyond_kg_s.max(initial=0.0)))
@@ -103,9 +104,10 @@ def core_cost_eur(
     lent = max(0.0, -offset_eur_m.min())
     if lent > base_eur_m:
         return bound_eur
-    fixed_eur = (base_eur_m - lent) * chosen_m[:, None] + np.outer(carrying_m, offset_eur_m + lent)
-    shares_eur = path_shares(core.arcs, fixed_eur, np.outer(carrying_m, slope), demand_kg_s, tighten)
-    return max(bound_eur, float((base_eur_m - lent) * required_m + shares_eur.sum()))
+    arc_m = carrying_m[core.arcs.route]
+    fixed_eur = (base_eur_m - lent) * slack_m[:, None] + np.outer(arc_m, offset_eur_m + lent)
+    shares_eur = path_shares(core.arcs, fixed_eur, np.outer(arc_m, slope), demand_kg_s, tighten)
+    return max(bound_eur, float((base_eur_m - lent) * network_m + shares_eur.sum()))
 
 
 def _lines_below(flow_kg_s: Array, cost_eur_m: Array, most_kg_s: float) -> tuple[Array, Array]:
