@@ -1,15 +1,25 @@
 """One thread's search: annealing on the estimate, then on the full model's verdicts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dhngis.optimizers.hybrid import moves
-from dhngis.optimizers.hybrid.judge import COST, EXCESS, FLOW, HEAD_PRICE, HEAT, Model, judge_plant, new_bench
+from dhngis.optimizers.hybrid.judge import (
+    COST,
+    EXCESS,
+    FLOW,
+    HEAD_PRICE,
+    HEAT,
+    Model,
+    build_model,
+    judge_plant,
+    new_bench,
+)
 from dhngis.optimizers.hybrid.paths import new_scratch
-from dhngis.optimizers.hybrid.space import Records, Space, used_edges
-from dhngis.optimizers.hybrid.tariff import Habits, Tariff, sizing_share
+from dhngis.optimizers.hybrid.space import Records, Space, build_space, used_edges
+from dhngis.optimizers.hybrid.tariff import Habits, Tariff, first_habits, price_space, sizing_share
 from dhngis.physics.problem import Array, Problem
 from dhngis.progress import Progress
 
@@ -42,6 +52,7 @@ class Search:
 
     problem: Problem
     space: Space
+    habits: Habits
     tariff: Tariff
     model: Model
     progress: Progress
@@ -53,9 +64,9 @@ class Search:
             judge_plant(self.space, self.tariff, self.model, tree, plant, bench, verdict)
         return Trial(tree, verdicts)
 
-    def fingerprint(self, trial: Trial) -> bytes:
+    def fingerprint(self, tree: Records) -> bytes:
         """Return what tells two trees apart."""
-        return np.packbits(used_edges(self.space, trial.tree)).tobytes()
+        return np.packbits(used_edges(self.space, tree)).tobytes()
 
     def anneal(self, tree: Records, rng: np.random.Generator, hot_eur: float, cold_eur: float, tries: int) -> Records:
         """Return the tree after cooling on the estimate."""
@@ -69,7 +80,7 @@ class Search:
     def refine(self, start: Trial, rng: np.random.Generator, hot_eur: float, verdicts: int, keep: int) -> list[Trial]:
         """Anneal on the full model, which sees the moves that the estimate finds close. Return the best trees seen."""
         scratch, bench = new_scratch(self.space), new_bench(self.space, self.model)
-        seen, current, doubt_eur = {self.fingerprint(start): start}, start, hot_eur
+        seen, current, doubt_eur = {self.fingerprint(start.tree): start}, start, hot_eur
         for done in range(verdicts if len(self.space.movable) else 0):
             self.check_time()
             allowed_eur = hot_eur * (1 - done / verdicts) ** 2 * rng.exponential()
@@ -79,7 +90,7 @@ class Search:
             estimate_eur, *plants = moves.anneal(self.space, self.tariff, tree, scratch, rng, 0.0, screen_eur, 300, 1)
             if np.isnan(estimate_eur):
                 continue
-            trial = seen.get(key := self.fingerprint(Trial(tree, current.verdicts)))
+            trial = seen.get(key := self.fingerprint(tree))
             if trial is None:
                 trial = seen[key] = Trial(tree, current.verdicts.copy())
                 for plant in set(plants) - {len(trial.verdicts)}:
@@ -91,9 +102,9 @@ class Search:
                 current = trial
         return sorted(seen.values(), key=lambda trial: trial.rank)[:keep]
 
-    def habits_of(self, trial: Trial, before: Habits) -> Habits:
-        """Return how the plants run in a tree. Those that it does not use keep their habits."""
-        tree, verdicts = trial
+    def fitted_to(self, trial: Trial) -> "Search":
+        """Return the search with its estimate fitted to a tree. Plants that it does not use keep their habits."""
+        (tree, verdicts), before = trial, self.habits
         fed = (tree["parent"] == len(tree) - 1) & (tree["load"] > 0) & (tree["plant"] < len(verdicts))
         load = np.bincount(tree["plant"][fed], tree["load"][fed], len(verdicts))
         used = verdicts[:, FLOW] > 0
@@ -105,9 +116,19 @@ class Search:
             verdicts[:, HEAT] / (self.problem.water.heat_capacity_j_kg_k * flow_kg_s),
             head_eur_w,
         )
-        return Habits(*(np.where(used, new, old) for new, old in zip(found, before, strict=True)))
+        habits = Habits(*(np.where(used, new, old) for new, old in zip(found, before, strict=True)))
+        space, tariff = price_space(self.problem, self.space, habits)
+        return replace(self, space=space, habits=habits, tariff=tariff)
 
     def check_time(self) -> None:
         """Raise StoppedError if the search should end."""
         if self.progress.should_stop:
             raise StoppedError
+
+
+def new_search(problem: Problem, progress: Progress) -> Search:
+    """Return a search whose estimate is a first guess."""
+    space = build_space(problem)
+    habits = first_habits(problem, space)
+    space, tariff = price_space(problem, space, habits)
+    return Search(problem, space, habits, tariff, build_model(problem, space), progress)

@@ -1,0 +1,124 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from dhngis.errors import InfeasibleError, InputError
+from dhngis.progress import Progress
+from dhngis.settings import load_settings
+from dhngis.study.solve import optimize_candidates, simulate_candidates
+from tests.networks import make_candidates, make_problem
+
+
+def street(houses=({}, {}), plant=None, routes=({}, {}), elevation_m=None):
+    """A plant, two houses in a row, and a node that no route reaches."""
+    return make_candidates(
+        [(0, 0), (100, 0), (200, 0), (0, 500)],
+        [(1, 0, routes[0]), (1, 2, routes[1])],
+        [{"node": node + 1, "peak_kw": 100.0, **house} for node, house in enumerate(houses)],
+        [{"node": 0, "id": "north", **(plant or {})}],
+        elevation_m=elevation_m,
+    )
+
+
+def plan(candidates, changes=None):
+    return optimize_candidates(candidates, load_settings("planning", changes or {}), Progress())
+
+
+def test_pipes_are_drawn_the_way_the_supply_flows():
+    design = plan(street())
+    assert design.pipes[["from_node", "to_node"]].to_numpy().tolist() == [[0, 1], [1, 2]]
+    assert shapely.get_point(design.pipes.geometry[0], 0).equals(design.producers.geometry[0])
+    assert design.pipes["dn"].tolist() == [40, 32]
+    assert design.producers["heat_kw"].sum() == pytest.approx(
+        design.consumers["heat_kw"].sum() + design.pipes["heat_loss_kw"].sum()
+    )
+
+
+def test_money_and_emissions_by_hand():
+    design = plan(street(), {"economics.heat_price_eur_kwh": 0.15, "economics.connection_cost_eur": 4000})
+    summary, years = design.summary, np.arange(1, 31)
+    fed_mwh, f_op = design.periods["heat_mwh"].sum(), ((1.02 / 1.04) ** years).sum()
+    investment = design.pipes["investment_eur"].sum() + 800 * design.producers["installed_kw"][0] + 8000
+    running = 60 * fed_mwh / 0.9 + 110 * summary.pump_mwh
+    assert summary.heat_delivered_mwh == pytest.approx(320)
+    assert summary.investment_eur == pytest.approx(investment)
+    assert summary.total_cost_eur == pytest.approx(investment + f_op * running)
+    assert summary.heat_cost_eur_mwh == pytest.approx(summary.total_cost_eur / (320 * (1.04**-years).sum()))
+    assert summary.npv_eur == pytest.approx(f_op * 150 * 320 - summary.total_cost_eur)
+    assert summary.co2_t == pytest.approx(0.2 * fed_mwh / 0.9 + 0.3 * summary.pump_mwh)
+    repaid = np.cumsum((150 * 320 - running) * 1.02**years)
+    assert int(summary.payback_years) == (repaid < investment).sum()
+
+
+def test_an_unreachable_building_is_kept_with_its_reason():
+    consumers = plan(street([{}, {}, {}])).consumers
+    assert consumers["connected"].tolist() == [True, True, False]
+    assert consumers["reason"].tolist() == [None, None, "no route leads from it to a plant"]
+
+
+def test_where_nothing_pays_the_design_is_empty_and_says_so():
+    design = plan(street(), {"consumers.optional": True, "economics.heat_price_eur_kwh": 0.01})
+    assert design.pipes.empty
+    assert (design.summary.total_cost_eur, design.summary.npv_eur, design.summary.heat_cost_eur_mwh) == (0, 0, None)
+    assert set(design.consumers["reason"]) == {"does not pay at this heat price"}
+
+
+def test_optional_buildings_that_no_plant_can_heat_are_left_out():
+    design = plan(street(plant={"supply_c": 50.0}), {"consumers.optional": True})
+    assert design.consumers["reason"].str.contains("above 59.1 °C").all()
+
+
+@pytest.mark.parametrize(
+    ("candidates", "words"),
+    [
+        (
+            street(plant={"supply_c": 55.0}),
+            r'2 buildings need water above 59.1 °C.*"north", supplies 55 °C \(c0 and c1\)',
+        ),
+        (
+            street(plant={"capacity_kw": 150.0}),
+            r'"north" must give 20\d kW.*\(at 9.00000,49.6\d+\). Raise its capacity_kw',
+        ),
+        (street(routes=[{"existing_diameter_m": 0.03}, {}]), r"Route r0 loses .* Pa/m.*empty its existing_diameter_m"),
+        (street(elevation_m=[0, 10, 190, 0]), r"at node 0, above the rating of 16 bar.*190 m of height take 18.3 bar"),
+        (street([{"peak_kw": 3e5}]), r"m/s on route r0.*No larger pipe is on offer"),
+        (street([{"node": 3}]), r"No route joins a plant \(north\) to any building"),
+    ],
+    ids=["temperature", "capacity", "existing pipe", "terrain", "largest pipe", "reach"],
+)
+def test_an_infeasible_study_names_the_limit_the_place_and_a_remedy(candidates, words):
+    with pytest.raises(InfeasibleError, match=words):
+        plan(candidates)
+
+
+def test_simulating_a_design_gives_it_back_and_lists_what_an_edit_breaks():
+    design, settings = plan(street()), load_settings()
+    again = simulate_candidates(design, settings, Progress())
+    assert again.summary.total_cost_eur == pytest.approx(design.summary.total_cost_eur)
+    assert again.problems.empty
+
+    narrowed = replace(design, pipes=design.pipes.assign(diameter_m=[0.0285, 0.0372]))
+    problems = simulate_candidates(narrowed, settings, Progress()).problems
+    assert problems[["severity", "kind", "feature"]].to_numpy().tolist() == [["limit", "gradient", "r0"]]
+
+
+def test_existing_pipes_are_simulated_as_they_are():
+    design = simulate_candidates(street(routes=[{"existing_diameter_m": 0.06}, {}]), load_settings(), Progress())
+    assert design.consumers["connected"].tolist() == [True, False]
+    assert (design.summary.pipe_cost_eur, design.summary.limits_broken) == (0, 0)
+    with pytest.raises(InputError, match="no pipes to simulate"):
+        simulate_candidates(street(), load_settings(), Progress())
+
+
+@pytest.mark.parametrize("hours", [0, 1600, 5000, 8000, 8760])
+def test_the_year_adds_up_and_no_load_exceeds_the_peak(hours):
+    problem = make_problem(street([{"annual_mwh": hours / 10}]))
+    assert problem.periods.hours @ problem.consumers.load_w == pytest.approx([hours * 1e5])
+    assert problem.consumers.load_w.max() == 1e5
+
+
+def test_annual_heat_beyond_the_peak_is_refused():
+    with pytest.raises(InputError, match=r"1 building would need more than 8760 hours.*\(c0\)"):
+        make_problem(street([{"annual_mwh": 900.0}]))

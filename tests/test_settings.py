@@ -1,0 +1,36 @@
+import json
+
+import pytest
+
+from dhngis.errors import InputError
+from dhngis.settings import PRESETS, load_settings
+
+
+def test_later_changes_win_whether_dotted_or_nested():
+    settings = load_settings(
+        "planning", {"limits": {"velocity_m_s": 2, "gradient_pa_m": "none"}}, {"limits.velocity_m_s": 1}
+    )
+    assert (settings.limits.velocity_m_s, settings.limits.gradient_pa_m, settings.limits.pressure_pa) == (1, None, 16e5)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_stored_settings_repeat_under_any_preset(preset):
+    settings = load_settings(preset)
+    stored = json.loads(settings.model_dump_json())
+    assert all(load_settings(other, stored) == settings.model_copy(update={"preset": other}) for other in PRESETS)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"limits.velocity_ms": 2}, 'Did you mean "velocity_m_s"'),
+        ({"limit.velocity_m_s": 2}, 'Did you mean "limits"'),
+        ({"plant.supply_c": -4}, "plant.supply_c cannot be -4"),
+        ({"pipes.min_diameter_m": 0.7}, "is above max_diameter_m"),
+        ({"consumers.radiator_return_c": 75}, "must rise in that order"),
+        ({"periods": [{"name": "peak", "hours": 0, "ground_c": 5}]}, "hours must add up"),
+    ],
+)
+def test_a_wrong_setting_is_named(change, words):
+    with pytest.raises(InputError, match=words):
+        load_settings("planning", change)
