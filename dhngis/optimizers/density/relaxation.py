@@ -66,7 +66,8 @@ class Relaxation:
         capacity_j_kg_k = problem.water.heat_capacity_j_kg_k
         self.least_flow_kg_s: Array = self.load_w / (capacity_j_kg_k * cooling_k)
         """What each consumer draws of the hottest water, if none of its heat is lost on the way."""
-        floor_k = equations.cooling_k(consumers.min_supply_c, self.mean_k, problem.room_c, consumers.min_return_c)
+        floor_c = np.maximum(consumers.min_supply_c, problem.room_c)
+        floor_k = equations.cooling_k(floor_c, self.mean_k, problem.room_c, consumers.min_return_c)
         self.floor_flow_kg_s: Array = self.load_w / (capacity_j_kg_k * np.maximum(floor_k, 0.1))
         """What it draws of water at its inlet floor. Any more goes through the bypass."""
         open_k = np.minimum(_OPEN_VALVE_COOLING_K, 0.3 * cooling_k[0])
