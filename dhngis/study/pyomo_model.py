@@ -21,7 +21,7 @@ from dhngis.study.changes import changes_of, resolve
 from dhngis.study.edits import without_results
 from dhngis.study.interrupt import stop_on_interrupt
 from dhngis.study.problem import build_problem
-from dhngis.study.solve import _start_layout, finish_design, servable
+from dhngis.study.solve import start_layout, finish_design, servable
 from dhngis.study.steps import Listener, load_source, read_start
 
 _KIND = "Pyomo model"
@@ -77,7 +77,7 @@ class PyomoModel:
         changes = changes_of(None, time_limit=time_limit, seed=seed)
         settings, _ = resolve(self._settings.model_dump(mode="json"), changes)
         design = read_start(settings)
-        start = None if design is None else _start_layout(self._servable, design)
+        start = None if design is None else start_layout(self._servable, design)
         tell = Progress(progress).within(settings.solver.time_limit_s)
         with stop_on_interrupt(tell):
             layout = minlp.optimize(self._servable, settings.solver, tell, start, model=self._model)

@@ -29,10 +29,11 @@ def add_limits(model: Any, net: Superstructure) -> None:
 
     block = model.sizing = pyo.Block()
     block.pipe_kg_s = pyo.Var(list(net.routes), bounds=(LEAST_KG_S, most_kg_s(problem)), initialize=IDLE_KG_S)
-    constraints(block, "covers_period velocity gradient")
+    constraints(block, "idle covers_period velocity gradient")
     add_pressures(model, net, block)
     for route in net.routes:
         flow_kg_s = block.pipe_kg_s[route]
+        block.idle[route] = (1 - model.in_use[route]) * (flow_kg_s - IDLE_KG_S) == 0
         for name, period in model.period.items():
             block.covers_period[route, name] = flow_kg_s >= period.pipe_kg_s[route]
         if math.isfinite(limits.velocity_m_s):

@@ -38,6 +38,8 @@ def optimize(
     progress("MILP: the shortest network" if start is None else "MILP: the trees of the start")
     built, connected = _first_topology(problem, progress, start)
     first = size_network(problem, built, connected)
+    if not len(problem.consumers.node):
+        return replace(first.layout, stage="MILP")
     results = _Results(progress)
     if model is None:  # only the child can tell whether a design keeps the user's constraints
         if start is not None:

@@ -45,7 +45,7 @@ def add_period(model: Any, net: Superstructure, period: int) -> None:
     block.supply_c = pyo.Var(list(net.nodes), **temperature)
     block.return_c = pyo.Var(list(net.nodes), **temperature)
     block.outlet_c = pyo.Var(list(net.consumers), **temperature)
-    block.heat_kw = pyo.Var(list(net.plants), initialize=0)
+    block.heat_kw = pyo.Var(list(net.plants), within=pyo.NonNegativeReals, initialize=0)
 
     _add_flows(model, net, block)
     add_pressures(model, net, block)
@@ -85,7 +85,7 @@ def add_pressures(model: Any, net: Superstructure, block: Any) -> None:
     """Along a route in use, the difference between supply and return falls by both pipes' friction at `pipe_kg_s`."""
     problem = net.problem
     least_kpa = problem.limits.consumer_pressure_pa / 1e3
-    block.gradient_pa_m = pyo.Var(list(net.routes), initialize=0)
+    block.gradient_pa_m = pyo.Var(list(net.routes), within=pyo.NonNegativeReals, initialize=0)
     block.difference_kpa = pyo.Var(list(net.nodes), bounds=(0, MOST_KPA), initialize=least_kpa)
     block.jump_kpa = pyo.Var(list(net.routes), initialize=0, doc="Across a route that is not in use")
     constraints(block, "friction momentum most_jump least_jump valve")
@@ -109,7 +109,7 @@ def _add_temperatures(model: Any, net: Superstructure, block: Any, ground_c: flo
     """Water cools towards the ground along each pipe, and the returns mix. A node with no water is at the ground's."""
     problem = net.problem
     existing_w_m_k = derived.conductance_w_m_k(problem, problem.routes.existing_diameter_m).tolist()
-    block.kept = pyo.Var(list(net.routes), initialize=0.5, doc="Share of the excess over the ground")
+    block.kept = pyo.Var(list(net.routes), bounds=(0, 1), initialize=1, doc="Share of the excess over the ground")
     constraints(block, "heat_loss supply_energy return_energy")
     for route, r in net.routes.items():
         conductance = existing_w_m_k[r] or expressions.conductance_w_m_k(model.diameter_m[route], problem.pipe)

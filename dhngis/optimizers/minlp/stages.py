@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +59,7 @@ class Task:
     built: Mask
     connected: Mask
     time_limit_s: float
-    users_model: Model | None = field(default=None)
+    users_model: Model | None = None
 
     def __call__(self, send: Callable[[Any], None]) -> None:
         progress = Progress(send).within(self.time_limit_s)
@@ -81,7 +81,7 @@ class Stages:
         self._task, self._problem, self._send, self._progress = task, task.problem, send, progress
         net = Superstructure(task.problem)
         self._is_users = task.users_model is not None
-        model = task.users_model if self._is_users else build_model(net)
+        model = build_model(net) if task.users_model is None else task.users_model
         self._values = ModelValues(net, model)
         simple = [row for block in model.period.values() for row in block.simple_radiator.values()]
         rows = [*model.component_data_objects(pyo.Constraint, active=True), *simple]
@@ -93,7 +93,8 @@ class Stages:
         self._full_rows = ~among(simple)
         self._simple_rows = ~among([row for block in model.period.values() for row in block.radiator.values()])
         self._added_rows = among(added_constraints(model))
-        self._best_eur, self._best_values = math.inf, None
+        self._best_eur = math.inf
+        self._best_values: Array | None = None
 
     def start_chain(self) -> Array:
         """Run NLP 1 and NLP 2 on the first topology (Appendix B). Returns the values that the MINLP starts from."""
@@ -105,8 +106,9 @@ class Stages:
             values = solution.values
         self._progress("NLP 2: the full model")
         if solution := self._program.solve(values, self._full_rows):
-            values = solution.values
             self._offer(solution, sized, "NLP 2")
+            return solution.values
+        self._offer(self._unsolved(values), sized, "MILP")
         return values
 
     def decompose(self, start: Array) -> None:
@@ -124,7 +126,7 @@ class Stages:
         while fruitless < patience and not self._progress.should_stop:
             self._progress("MINLP: choosing the topology", fruitless / patience)
             before_eur, has_design = self._best_eur, self._best_values is not None
-            around = self._best_values if has_design else start
+            around = start if self._best_values is None else self._best_values
             is_due = fruitless == patience - 1 or (rounds == 0 and districts < _FEW_DISTRICTS)
             is_local = districts and has_design and not is_due and len(master.unused_routes(around))
             proposed = master.propose(
@@ -167,14 +169,15 @@ class Stages:
         sized = self._size(choice)
         if self._is_better(sized) and not sized.breaches:
             values = self._values.with_state(choice, sized)
+            self._offer(self._unsolved(values), sized, "MINLP")  # at once, in case the NLP is cut short
             # Unless the user has added to it, the subproblem under a catalogue is the sizing that has just been done.
-            if self._is_users or not len(self._problem.catalogue.dn):
-                solution = self._program.solve(values, self._full_rows)
-            else:
-                solution = None
-            columns = self._values.columns
-            self._offer(solution or Solution(values, math.nan, columns.lower, columns.upper), sized, "MINLP")
+            needs_nlp = self._is_users or not len(self._problem.catalogue.dn)
+            if needs_nlp and (solution := self._program.solve(values, self._full_rows)):
+                self._offer(solution, sized, "MINLP")
         return sized
+
+    def _unsolved(self, values: Array) -> Solution:
+        return Solution(values, math.nan, self._values.columns.lower, self._values.columns.upper)
 
     def _is_better(self, simulation: Simulation) -> bool:
         return simulation.objective_eur < self._best_eur - _LEAST_GAIN * simulation.costs.total_eur
@@ -185,7 +188,8 @@ class Stages:
 
     def _offer(self, solution: Solution, sized: Simulation, stage: str) -> None:
         """Send the cheapest way of building this solution, if it is the best design so far."""
-        ways = [sized, *(simulate(self._problem, layout) for layout in self._buildable(solution, sized))]
+        others = [x for x in self._buildable(solution, sized) if (x.diameter_m != sized.layout.diameter_m).any()]
+        ways = [sized, *(simulate(self._problem, layout) for layout in others)]
         for simulation in sorted(ways, key=lambda way: way.objective_eur):
             if not self._is_better(simulation):
                 return

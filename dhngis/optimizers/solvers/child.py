@@ -60,7 +60,7 @@ def run_in_child(
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=output,
-                env=os.environ | {"TMPDIR": folder},
+                env=os.environ | {"TMPDIR": folder, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
                 **_DETACHED,
             )
         messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()

@@ -11,6 +11,7 @@ from pyomo.common.log import LoggingIntercept
 
 from dhngis.errors import InputError
 
+_GAP = 1e-3
 # Pyomo's plain names for these need an executable, or take no general nonlinear terms.
 _NONLINEAR_INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_direct_minlp"}
 _LINEAR_ONLY = ("cbc", "glpk", "highs", "cplex", "mosek")
@@ -45,8 +46,9 @@ def solve_with(name: str, model: Any, time_limit_s: float) -> tuple[bool, bool]:
     options: dict[str, Any] = {"timelimit": seconds, "load_solutions": False}
     if name == "bonmin":  # Pyomo hands the time limit to none of the solvers that it calls through AMPL's interface
         options = {"options": {"bonmin.time_limit": seconds}, "load_solutions": False}
-    if hasattr(getattr(solver, "config", None), "warmstart_discrete_vars"):
-        solver.config.warmstart_discrete_vars = True
+    for option, value in {"warmstart_discrete_vars": True, "rel_gap": _GAP}.items():
+        if hasattr(getattr(solver, "config", None), option):
+            setattr(solver.config, option, value)
     try:
         results = solver.solve(model, **options)
     except Exception as error:

@@ -1,7 +1,7 @@
 """Pyomo models on the IPOPT that comes inside casadi, so that no solver needs an install of its own."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from typing import Any, NamedTuple
 
 import casadi
@@ -87,11 +87,11 @@ class NonlinearProgram:
 
     def __init__(self, columns: Columns, objective: Any, rows: Sequence[Any]) -> None:
         self.columns, self.rows = columns, list(rows)
-        self._row_lower, self._row_upper = bounds_as_arrays([(row.lb, row.ub) for row in rows])
+        bounded = [row.to_bounded_expression(evaluate_bounds=True) for row in rows]
+        self._row_lower, self._row_upper = bounds_as_arrays([(lower, upper) for lower, _, upper in bounded])
         symbols = casadi.SX.sym("x", len(columns.variables))
         known = {id(v): symbol for v, symbol in zip(columns.variables, casadi.vertsplit(symbols), strict=True)}
-        bodies = [row.body for row in rows]  # kept alive, since `known` goes by identity
-        translated = casadi.vcat([casadi.SX(_translate(body, known)) for body in bodies])
+        translated = casadi.vcat([casadi.SX(0, 1), *(_translate(body, known) for _, body, _ in bounded)])
         self._function = casadi.Function("model", [symbols], [_translate(objective.expr, known), translated])
 
     def excess(self, values: Array) -> Array:
@@ -120,7 +120,9 @@ class NonlinearProgram:
         size = max(abs(float(self._function(values)[0])), 1.0) / 1e3
         nlp = {"x": symbols, "f": objective / size, "g": bodies[np.flatnonzero(active).tolist(), 0]}
         if free.any():
-            solver = casadi.nlpsol("nlp", "ipopt", nlp, {"ipopt": _IPOPT, "print_time": False, "calc_lam_p": False})
+            solver = casadi.nlpsol(
+                "nlp", "ipopt", nlp, {"ipopt": _IPOPT, "print_time": False, "calc_lam_p": False, "no_nlp_grad": True}
+            )
             limits = {"lbx": lower[free] / scale, "ubx": upper[free] / scale}
             result = solver(x0=values[free] / scale, lbg=self._row_lower[active], ubg=self._row_upper[active], **limits)
             if not solver.stats()["success"]:
@@ -130,7 +132,7 @@ class NonlinearProgram:
 
     def _restricted(self, values: Array, free: Mask, scale: Array | float = 1.0) -> tuple[Any, Any, Any]:
         """Return symbols for the free variables, and the objective and rows in them. Products with 0 vanish."""
-        symbols, point = casadi.SX.sym("x", int(free.sum())), casadi.SX(values)
+        symbols, point = casadi.SX.sym("x", int(free.sum())), casadi.SX(casadi.DM(values))
         point[np.flatnonzero(free).tolist()] = symbols * scale
         return symbols, *self._function(point)
 
@@ -141,16 +143,19 @@ class NonlinearProgram:
         """
         values, free = np.clip(start, lower, upper), lower < upper
         symbols, _, bodies = self._restricted(values, free)
-        jacobian = casadi.jacobian(bodies, symbols)
-        slopes = sparse.csr_array(casadi.Function("slopes", [symbols], [jacobian])(values[free]).sparse())
-        now = self._function(values)[1].full().ravel()
-        count = np.diff(slopes.indptr)
+        touches, now = _pattern(bodies, symbols), self._function(values)[1].full().ravel()
+        count = np.diff(touches.indptr)
         if (active & (count == 0) & ~self._holds(now)).any():
             return False
         active &= count > 0
-        rows = np.flatnonzero(active & (count == 1) & ~np.array(casadi.which_depends(bodies, symbols, 2, True), bool))
-        rows = rows[slopes.data[slopes.indptr[rows]] != 0]
-        slope, column = slopes.data[slopes.indptr[rows]], np.flatnonzero(free)[slopes.indices[slopes.indptr[rows]]]
+        rows = np.flatnonzero(active & (count == 1))
+        if not len(rows):
+            return True
+        slopes = casadi.jtimes(bodies[rows.tolist(), 0], symbols, casadi.SX.ones(symbols.shape))
+        slope = casadi.Function("slopes", [symbols], [slopes])(values[free]).full().ravel()
+        is_bound = (slope != 0) & (np.diff(_pattern(slopes, symbols).indptr) == 0)
+        rows, slope = rows[is_bound], slope[is_bound]
+        column = np.flatnonzero(free)[touches.indices[touches.indptr[rows]]]
         ends = values[column] + (np.array([self._row_lower[rows], self._row_upper[rows]]) - now[rows]) / slope
         np.maximum.at(lower, column, ends.min(axis=0))
         np.minimum.at(upper, column, ends.max(axis=0))
@@ -165,8 +170,7 @@ class NonlinearProgram:
         """Leave out the groups of variables and rows that already hold and do not touch the objective."""
         symbols, objective, bodies = self._restricted(values, free)
         rows = np.flatnonzero(active)
-        pattern = casadi.jacobian_sparsity(casadi.vertcat(objective, bodies[rows.tolist(), 0]), symbols)
-        touches = sparse.csr_array(casadi.DM(pattern, 1.0).sparse())
+        touches = sparse.vstack([_pattern(objective, symbols), _pattern(bodies[rows.tolist(), 0], symbols)])
         _, group = csgraph.connected_components(sparse.block_array([[None, touches], [touches.T, None]]))
         row_group, column_group = group[1 : len(rows) + 1], group[len(rows) + 1 :]
         broken = ~self._holds(self._function(values)[1].full().ravel())[rows]
@@ -179,10 +183,22 @@ class NonlinearProgram:
         return (bodies >= self._row_lower - 10 * _TOLERANCE) & (bodies <= self._row_upper + 10 * _TOLERANCE)
 
 
+@cache
+def _operation(kind: type) -> Any:
+    return next((operation for base, operation in _OPERATORS.items() if issubclass(kind, base)), None)
+
+
+def _pattern(expressions: Any, symbols: Any) -> sparse.csr_array:
+    """Return which symbols each expression depends on."""
+    return sparse.csr_array(casadi.DM(casadi.jacobian_sparsity(expressions, symbols), 1.0).sparse())
+
+
 def _translate(expression: Any, known: dict[int, Any]) -> Any:
     """Return a Pyomo expression in casadi. ``known`` holds the variables, and gains the parts that may recur."""
     if (found := known.get(id(expression))) is not None:
         return found
+    if isinstance(expression, float | int):
+        return float(expression)
     if not is_potentially_variable(expression):
         return float(pyo.value(expression))
     if expression.is_variable_type():
@@ -190,7 +206,7 @@ def _translate(expression: Any, known: dict[int, Any]) -> Any:
     parts = [_translate(part, known) for part in expression.args]
     if expression.is_named_expression_type():
         translated = parts[0]
-    elif operation := next((op for kind, op in _OPERATORS.items() if isinstance(expression, kind)), None):
+    elif operation := _operation(type(expression)):
         translated = operation(*parts)
     elif isinstance(expression, nodes.UnaryFunctionExpression):
         translated = getattr(casadi, expression.getname())(*parts)

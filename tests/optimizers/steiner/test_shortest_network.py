@@ -85,3 +85,13 @@ def test_a_stop_still_gives_a_network_that_serves_everyone():
     problem, progress = covering_problem(0), Progress()
     progress.stop.set()
     assert serves_everyone(problem, shortest_network(problem, progress=progress))
+
+
+def test_no_main_runs_through_a_building_with_two_service_routes():
+    points = [(0, 0), (0, 200), (30, 200), (30, 0), (15, 0)]
+    routes = [(0, 1), (1, 2), (2, 3), (0, 4, {"kind": "service"}), (3, 4, {"kind": "service"})]
+    problem = make_problem(make_candidates(points, routes, [{"node": 3}, {"node": 4}], [{"node": 0}]))
+    leaf_node = np.array([-1, -1, -1, 4, 4])
+    built = shortest_network(replace(problem, routes=problem.routes._replace(leaf_node=leaf_node)))
+    assert built[:3].all()
+    assert built[3:].sum() == 1
