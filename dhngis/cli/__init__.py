@@ -10,7 +10,7 @@ def main() -> None:
     """Run the `dhngis` command."""
     # Our matrices are sparse or tiny, and starting a pool of BLAS threads only costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing pandas and numba makes a million objects that stay; looking for garbage among them is a tenth of a run.
+    # Importing pandas and numba makes many objects that stay, and looking for garbage among them only costs time.
     gc.set_threshold(100_000, 20, 50)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -18,6 +18,8 @@ def main() -> None:
 
     from dhngis.cli.app import app
 
+    if sys.argv[1:] in ([], ["--help"], ["-h"]):
+        app.rich_markup_mode = None  # a short list needs no panels, and importing rich would double its time
     try:
         app(prog_name="dhngis")
     finally:

@@ -11,7 +11,7 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"]},
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 120},
 )
 
 
@@ -25,12 +25,12 @@ def _print_version(wanted: bool) -> None:
 def _dhngis(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
-    """Plan district heating networks on real streets. To see it work, run: dhngis demo"""
+    """Plan district heating networks on real streets. Try: dhngis demo"""
 
 
 for command in (
     *(planning.plan, planning.prepare, planning.optimize, planning.simulate),
     *(presenting.report, presenting.export, presenting.compare, sweeping.sweep, planning.demo),
 ):
-    app.command()(command)
-app.add_typer(benchmark.app, name="benchmark")
+    app.command(short_help=str(command.__doc__).partition("\n")[0])(command)
+app.add_typer(benchmark.app, name="benchmark", short_help="Repeat the paper's studies, and measure speed.")
