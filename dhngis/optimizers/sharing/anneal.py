@@ -6,7 +6,7 @@ from dhngis.optimizers.sharing.estimate import estimate_eur
 from dhngis.optimizers.sharing.model import OFF_NETWORK, Model, Rated, Sketch, Streets
 from dhngis.optimizers.sharing.tuning import PATIENCE
 from dhngis.physics.graph import Adjacency
-from dhngis.physics.jit import equation, kernel
+from dhngis.physics.jit import bare_kernel, step
 from dhngis.physics.problem import Array, Index, Mask
 
 _LONGEST_PATH = 12
@@ -39,7 +39,15 @@ def anneal(
         consumer = rng.choice(optional) if len(optional) and rng.random() < _CHOOSING_PART else -1
         node = model.demand.node[consumer] if consumer >= 0 else -1
         length, lifted, allowed_eur = _propose(
-            model.streets, plan.sketch, price_eur, typical_eur, heat * typical_eur, node, seed, path
+            model.streets,
+            plan.sketch,
+            price_eur,
+            typical_eur,
+            heat * typical_eur,
+            node,
+            seed,
+            path,
+            model.scratch.places[0],
         )
         seed = -1
         if length < 0:
@@ -57,7 +65,7 @@ def anneal(
     return current, best
 
 
-@kernel
+@bare_kernel
 def _propose(
     streets: Streets,
     sketch: Sketch,
@@ -67,6 +75,7 @@ def _propose(
     node: int,
     seed: int,
     path: Index,
+    side: Index,
 ) -> tuple[int, int, float]:
     """Fill in a new path. Return its length or -1, the route to lift, and the rise in cost that would be accepted.
 
@@ -75,7 +84,6 @@ def _propose(
     if seed >= 0:
         np.random.seed(seed)
     up_route = sketch.up_route
-    side = np.empty(len(up_route), np.int64)
     for _ in range(_DRAWS):
         allowed_eur = -temperature_eur * np.log(1 - np.random.random())
         near = node if node >= 0 else np.random.randint(len(up_route))
@@ -91,15 +99,15 @@ def _propose(
             return length, -1, allowed_eur
         lifted, freed_eur, bold = _choose_lift(streets.leaf, streets.required, sketch, price_eur, near, far, side)
         added_eur = -freed_eur
-        for step in range(length):
-            added_eur += price_eur[path[step]]
+        for turn in range(length):
+            added_eur += price_eur[path[turn]]
         hope_eur = typical_eur * (_BOLD_HOPE if bold else _PLAIN_HOPE)
         if lifted >= 0 and _SURE_PART * added_eur - hope_eur <= allowed_eur:
             return length, lifted, allowed_eur
     return -1, -1, 0.0
 
 
-@equation
+@step
 def _walk(graph: Adjacency, leaf: Mask, up_route: Index, price_eur: Array, start: int, path: Index) -> tuple[int, int]:
     """Wander off the networks until one is met. Return the number of routes and the node met, or -1."""
     node, came = start, -1
@@ -122,7 +130,7 @@ def _walk(graph: Adjacency, leaf: Mask, up_route: Index, price_eur: Array, start
     return 0, -1
 
 
-@equation
+@step
 def _choose_lift(
     leaf: Mask, required: Mask, sketch: Sketch, price_eur: Array, near: int, far: int, side: Index
 ) -> tuple[int, float, bool]:
@@ -145,10 +153,10 @@ def _choose_lift(
     while low > 0 and sketch.passing[side[low]]:
         low -= 1
     below, freed_eur = side[low], 0.0
-    for step in range(low, count):
-        if (step > low and not sketch.passing[side[step]]) or required[sketch.up_route[side[step]]]:
+    for turn in range(low, count):
+        if (turn > low and not sketch.passing[side[turn]]) or required[sketch.up_route[side[turn]]]:
             break
-        freed_eur += price_eur[sketch.up_route[side[step]]]
+        freed_eur += price_eur[sketch.up_route[side[turn]]]
     if freed_eur == 0 or (not sketch.linking[below] and sketch.needed_c[below] > sketch.supply_c[far] + 1):
         return -1, 0.0, False
     bold = apart or sketch.linking[below] or abs(sketch.supply_c[near] - sketch.supply_c[far]) > 2.5

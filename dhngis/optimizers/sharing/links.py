@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from dhngis.optimizers.sharing.model import Model, Plan
 from dhngis.physics import graph
 from dhngis.physics.problem import Array, Index, Mask, Problem
-from dhngis.physics.transport import max_by
+from dhngis.physics.transport import max_by, sum_by
 
 _MIXING_PLACES = (1.0, 0.5, 0.75, 0.25, 0.0)
 """Along the part of the trunk that the cool water may take alone."""
@@ -49,6 +49,31 @@ class Paths:
         while self.before[nodes[-1]] >= 0:
             nodes.append(self.before[nodes[-1]])
         return np.array(nodes, dtype=np.int64), self.route[nodes[:-1]]
+
+
+def with_more_consumers(problem: Problem, model: Model, plan: Plan, price_eur: Array) -> Plan | None:
+    """Return the plan with the branches added that would pay if no plant had a capacity; None if there are none."""
+    demand, on_network = model.demand, plan.sketch.root >= 0
+    waiting = demand.optional & ~plan.connected
+    if not (waiting.any() and np.isfinite(model.supply.capacity_w[plan.controls.open]).any()):
+        return None
+    supply_eur = model.supply.heat_eur_w.mean(axis=1) @ demand.load_w
+    supply_eur += model.supply.capacity_eur_w.min() * demand.load_w[0] * demand.least_peak_share
+    profit_eur = -demand.connection_eur - supply_eur
+    waiting &= (profit_eur > 0) & (demand.least_c < model.supply.supply_c[plan.controls.open].max())
+    way_eur = price_eur * np.where(problem.routes.leaf_node >= 0, _DETOUR, 1.0)
+    paths = Paths(problem, way_eur, np.flatnonzero(on_network & ~model.streets.leaf))
+    branch_eur = sum_by(demand.node[waiting], profit_eur[waiting], problem.node_count)
+    outward = [node for node in np.argsort(paths.cost_eur) if paths.before[node] >= 0 and not on_network[node]]
+    for node in reversed(outward):
+        branch_eur[node] -= price_eur[paths.route[node]]
+        branch_eur[paths.before[node]] += max(branch_eur[node], 0.0)
+    grown = plan.copy()
+    for node in outward:
+        if branch_eur[node] > 0 and on_network[paths.before[node]]:
+            on_network[node] = grown.built[paths.route[node]] = True
+    grown.connected[waiting & on_network[demand.node]] = True
+    return None if np.array_equal(grown.connected, plan.connected) else grown
 
 
 class Linker:

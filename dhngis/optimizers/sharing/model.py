@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dhngis.optimizers.sharing.scratch import Scratch, new_scratch
 from dhngis.physics import derived, equations, graph
 from dhngis.physics.mesh_graph import find_meshes
 from dhngis.physics.problem import Array, Index, Mask, Problem, Water
@@ -89,6 +90,7 @@ class Model(NamedTuple):
     demand: Demand
     supply: Supply
     terms: Terms
+    scratch: Scratch
     work: Index
     """One number: the nodes that estimates have swept so far. Budgets count this, never time."""
 
@@ -180,6 +182,8 @@ def build_model(problem: Problem) -> Model:
         hottest_first=cheapest_first[np.argsort(-plants.supply_c[cheapest_first], kind="stable")],
     )
     pump_eur_w = derived.pump_eur_w(problem)
+    reward_eur_w = (derived.reward_eur(problem) / problem.consumers.load_w[0]).max(initial=0.0)
+    dearest_eur_w = max((heat_eur_w.sum(axis=0) + capacity_eur_w).max(), reward_eur_w, 1.0)
     terms = Terms(
         ground_c=problem.periods.ground_c.astype(float),
         pump_eur_w=pump_eur_w,
@@ -187,10 +191,11 @@ def build_model(problem: Problem) -> Model:
         room_c=float(problem.room_c),
         consumer_pa=float(limits.consumer_pressure_pa),
         rating_pa=float(limits.pressure_pa - limits.boiling_margin_pa),
-        penalty_eur_w=_PENALTY_RATIO * max(float((heat_eur_w.sum(axis=0) + capacity_eur_w).max()), 1.0),
+        penalty_eur_w=_PENALTY_RATIO * float(dearest_eur_w),
         water=problem.water,
     )
-    return Model(_sizes(problem), streets, _demand(problem), supply, terms, np.zeros(1, dtype=np.int64))
+    scratch = new_scratch(max(problem.node_count, len(problem.consumers.node), len(plants.node)))
+    return Model(_sizes(problem), streets, _demand(problem), supply, terms, scratch, np.zeros(1, dtype=np.int64))
 
 
 def excuse_loops(problem: Problem, model: Model, built: Mask) -> None:

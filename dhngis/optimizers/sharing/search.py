@@ -9,7 +9,7 @@ import numpy as np
 from dhngis.errors import InfeasibleError
 from dhngis.optimizers.sharing.anneal import anneal
 from dhngis.optimizers.sharing.joining import Joiner, rate
-from dhngis.optimizers.sharing.links import route_prices_eur
+from dhngis.optimizers.sharing.links import route_prices_eur, with_more_consumers
 from dhngis.optimizers.sharing.model import Model, Rated, build_model, excuse_loops, new_plan
 from dhngis.optimizers.sharing.sizing import size_plan
 from dhngis.optimizers.sharing.tuning import Tuner, allowance, shared_networks
@@ -20,9 +20,11 @@ from dhngis.progress import Progress
 
 _STAGE = "Trying plants that share a network"
 _FORESTS = 3
+_STRAYS = 3
+"""Trunks that stray from the cheapest, for each pair of plants whose water could mix."""
 _JOINING_WORK = 20_000_000
-_JOINING_WORK_PER_ROUTE = 2_000
-_ANNEALING_WORK = 110_000_000
+_JOINING_WORK_PER_ROUTE = 1_200
+_ANNEALING_WORK = 50_000_000
 _ANNEALED_ROUTES = 3_000
 """Beyond this many built routes the budget would not move each of them even once."""
 _NEAR_MISS = 0.05
@@ -55,7 +57,10 @@ def share_networks(problem: Problem, forests: list[Simulation], progress: Progre
         start = rate(model, new_plan(problem, model, layout.diameter_m > 0, layout.connected, forest.installed_w > 0))
         bar_eur = start.cost_eur if forest is feasible else bar_eur
         if np.isfinite(start.cost_eur):
-            joiner.improve(start, strays=0 if joiner.large else 2)
+            joiner.improve(start, strays=0 if joiner.large else _STRAYS)
+            grown = with_more_consumers(problem, model, start.plan, price_eur) if forest is forests[0] else None
+            if grown and np.isfinite((overloaded := rate(model, grown)).cost_eur):
+                joiner.improve(overloaded, strays=0)
 
     margin_eur = _NEAR_MISS * feasible.costs.total_eur if feasible else 0.0
     hopeful = [r for r in joiner.found if r.cost_eur < bar_eur + margin_eur and shared_networks(model, r.plan)]

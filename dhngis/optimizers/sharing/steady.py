@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dhngis.optimizers.sharing.model import Controls, Demand, Output, Supply, Terms
+from dhngis.optimizers.sharing.scratch import Scratch, clear
 from dhngis.physics import equations
-from dhngis.physics.jit import equation
+from dhngis.physics.jit import step
 from dhngis.physics.problem import Array, Index
 
 _TOLERANCE_K = 2e-3
@@ -43,7 +44,7 @@ class Streams(NamedTuple):
     return_k: Array
 
 
-@equation
+@step
 def settle(
     tree: Tree,
     carry_kg_s: Array,
@@ -55,6 +56,7 @@ def settle(
     controls: Controls,
     output: Output,
     streams: Streams,
+    scratch: Scratch,
     patience: int,
 ) -> int:
     """Fill in the streams and the output of a period. Return the number of sweeps, negative if they did not settle.
@@ -62,7 +64,8 @@ def settle(
     ``carry_kg_s`` is each pipe's conductance over the heat capacity, and ``load_w`` is by consumer of the tree.
     """
     count, ground_c, heat_capacity = len(load_w), terms.ground_c[period], terms.water.heat_capacity_j_kg_k
-    drawn_kg_s, surplus_k, stiffness_k = np.empty(count), np.empty(count), np.empty(count)
+    rows = scratch.consumers
+    drawn_kg_s, surplus_k, stiffness_k, plant_k = rows[0, :count], rows[1], rows[2], rows[3, : len(tree.plants)]
     mean_k, share = demand.mean_k[period], output.share[period]
     total_w = 0.0
     for i in range(count):
@@ -71,7 +74,6 @@ def settle(
         if drawn_kg_s[i] == 0:
             drawn_kg_s[i] = load_w[i] / (heat_capacity * 25.0)
         total_w += load_w[i]
-    plant_k = np.empty(len(tree.plants))
     bounded = False
     for i, plant in enumerate(tree.plants):
         plant_k[i] = supply.supply_c[plant] - ground_c
@@ -97,7 +99,9 @@ def settle(
             stiffness_k[i] = max(abs(surplus_k[i]) * (1 + 0.1 * sweep), -slope * drawn_kg_s[i])
             worst_k = max(worst_k, abs(surplus_k[i]))
         if worst_k >= _TOLERANCE_K:
-            _newton_step(tree, carry_kg_s, share, plant_k, streams, surplus_k, stiffness_k, drawn_kg_s)
+            _newton_step(
+                tree, carry_kg_s, share, plant_k, streams, surplus_k, stiffness_k, drawn_kg_s, scratch.relations
+            )
             if not bounded or worst_k > 0.5:
                 continue
             total_kg_s = _sweep_supply(tree, carry_kg_s, drawn_kg_s, share, plant_k, streams)
@@ -117,7 +121,7 @@ def settle(
     return -patience
 
 
-@equation
+@step
 def _share_out(plants: Index, controls: Controls, output: Output, period: int, load_w: float) -> float:
     """Set the shares that the controls ask for, and return the largest change."""
     left, moved = 1.0, 0.0
@@ -132,7 +136,7 @@ def _share_out(plants: Index, controls: Controls, output: Output, period: int, l
     return moved
 
 
-@equation
+@step
 def _sweep_supply(
     tree: Tree, carry_kg_s: Array, drawn_kg_s: Array, share: Array, plant_k: Array, streams: Streams
 ) -> float:
@@ -166,7 +170,7 @@ def _sweep_supply(
     return total_kg_s
 
 
-@equation
+@step
 def _sweep_return(tree: Tree, drawn_kg_s: Array, load_w: Array, heat_capacity: float, streams: Streams) -> None:
     parent, (flow, inflow, kept, supply_k, return_k) = tree.parent, streams
     for v in range(len(parent)):
@@ -182,7 +186,7 @@ def _sweep_return(tree: Tree, drawn_kg_s: Array, load_w: Array, heat_capacity: f
             return_k[v] = (return_k[v] - flow[v] * kept[v] * return_k[parent[v]]) / inflow[v]
 
 
-@equation
+@step
 def _newton_step(
     tree: Tree,
     carry_kg_s: Array,
@@ -192,36 +196,38 @@ def _newton_step(
     surplus_k: Array,
     stiffness_k: Array,
     drawn_kg_s: Array,
+    relations: Array,
 ) -> None:
     """Move the consumers' flows. A relation's terms are: constant, by the whole flow, and by a temperature."""
     parent, (flow, inflow, kept, supply_k, _) = tree.parent, streams
-    draw, rise = np.zeros((len(parent), 3)), np.zeros((len(parent), 3))
+    clear(relations, len(parent))
+    draw, rise = relations[:3], relations[3:]
     for i, v in enumerate(tree.consumer_at):
         response = -drawn_kg_s[i] / stiffness_k[i]
-        draw[v, 0] += response * surplus_k[i]
-        draw[v, 2] += response
+        draw[0, v] += response * surplus_k[i]
+        draw[2, v] += response
     for i, v in enumerate(tree.plant_at):
-        draw[v, 1] -= share[tree.plants[i]]
-        rise[v, 1] += share[tree.plants[i]] * (plant_k[i] - supply_k[v])
+        draw[1, v] -= share[tree.plants[i]]
+        rise[1, v] += share[tree.plants[i]] * (plant_k[i] - supply_k[v])
     for v in range(len(parent) - 1, -1, -1):
         above = parent[v]
         marginal = kept[v] * (1 + carry_kg_s[v] / abs(flow[v])) if flow[v] != 0 else 0.0
         lead_k = marginal * supply_k[above] - supply_k[v] if flow[v] > 0 else 0.0
-        scale = 1 / (inflow[v] - lead_k * draw[v, 2]) if inflow[v] > 0 else 0.0
-        rise[v, 2] = max(flow[v], 0.0) * kept[v] * scale
+        scale = 1 / (inflow[v] - lead_k * draw[2, v]) if inflow[v] > 0 else 0.0
+        rise[2, v] = max(flow[v], 0.0) * kept[v] * scale
         for term in range(2):
-            rise[v, term] = (rise[v, term] + lead_k * draw[v, term]) * scale
-            draw[v, term] += draw[v, 2] * rise[v, term]
+            rise[term, v] = (rise[term, v] + lead_k * draw[term, v]) * scale
+            draw[term, v] += draw[2, v] * rise[term, v]
             if v > 0:
-                draw[above, term] += draw[v, term]
+                draw[term, above] += draw[term, v]
                 if flow[v] <= 0:
                     arriving_k = marginal * supply_k[v] - supply_k[above]
-                    rise[above, term] -= flow[v] * kept[v] * rise[v, term] + arriving_k * draw[v, term]
+                    rise[term, above] -= flow[v] * kept[v] * rise[term, v] + arriving_k * draw[term, v]
         if v > 0:
-            draw[above, 2] += draw[v, 2] * rise[v, 2]
-    whole_kg_s = -draw[0, 0] / draw[0, 1]
+            draw[2, above] += draw[2, v] * rise[2, v]
+    whole_kg_s = -draw[0, 0] / draw[1, 0]
     for v in range(len(parent)):
-        rise[v, 0] += rise[v, 1] * whole_kg_s + rise[v, 2] * rise[parent[v], 0]
+        rise[0, v] += rise[1, v] * whole_kg_s + rise[2, v] * rise[0, parent[v]]
     for i, v in enumerate(tree.consumer_at):
-        step = min(max(-(surplus_k[i] + rise[v, 0]) / stiffness_k[i], -1.0), 1.0)
-        drawn_kg_s[i] *= (2 + step) / (2 - step)
+        move = min(max(-(surplus_k[i] + rise[0, v]) / stiffness_k[i], -1.0), 1.0)
+        drawn_kg_s[i] *= (2 + move) / (2 - move)
