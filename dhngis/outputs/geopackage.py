@@ -21,7 +21,7 @@ from dhngis.network.schema import CANDIDATE_LAYERS, DESIGN_LAYERS, FORMAT, Colum
 from dhngis.outputs.safe_write import check_writable, replacing
 from dhngis.outputs.styles import layer_styles
 
-_OUR_TABLES = {*DESIGN_LAYERS, "summary", "route_frequency"}
+_DESIGN_TABLES = frozenset({*DESIGN_LAYERS, "summary"})
 _STYLE_NAME = "dhngis"
 _GEOMETRY_TYPES = {
     "routes": "LineString",
@@ -56,10 +56,11 @@ def write_layers(
     tables: dict[str, pd.DataFrame], styles: dict[str, str], path: str | os.PathLike[str], *, overwrite: bool = False
 ) -> None:
     """Write tables and their styles in place of the ones that dhngis wrote there before."""
-    keep_additions = check_geopackage(path, overwrite=overwrite)
+    replaced = _DESIGN_TABLES if "summary" in tables else frozenset(tables)
+    keep_additions = check_geopackage(path, replaced, overwrite=overwrite)
     with replacing(path) as temporary, _unsynchronised():
         if keep_additions:
-            _copy_additions(Path(path).expanduser(), temporary)
+            _copy_additions(Path(path).expanduser(), temporary, replaced)
         try:
             for name, table in tables.items():
                 _write_table(table, name, temporary)
@@ -72,8 +73,10 @@ def write_layers(
             Path(f"{Path(path).expanduser().resolve()}{ending}").unlink(missing_ok=True)
 
 
-def check_geopackage(path: str | os.PathLike[str], *, overwrite: bool = False) -> bool:
-    """Raise InputError if this GeoPackage may not be written. Return whether it holds additions that must stay."""
+def check_geopackage(
+    path: str | os.PathLike[str], replaced: frozenset[str] = _DESIGN_TABLES, *, overwrite: bool = False
+) -> bool:
+    """Raise InputError if these tables may not be written here. Return whether the file holds more, which must stay."""
     file = Path(path).expanduser()
     if file.suffix.lower() != ".gpkg":
         raise InputError(f"{path} must end in .gpkg. For other formats, write a GeoPackage and run `dhngis export`.")
@@ -100,13 +103,13 @@ def check_geopackage(path: str | os.PathLike[str], *, overwrite: bool = False) -
         raise InputError(_held_open(path, "QGIS"))
     if summary.get("format", "").isdecimal() and int(summary["format"]) > FORMAT:
         raise InputError(f"{path} is of the newer format {summary['format']}. Choose another name, or use --overwrite.")
-    ours = "format" in summary or "route_frequency" in names or {"routes", "consumers", "producers"} <= names
-    if not ours and (clashes := sorted(names & _OUR_TABLES)):
+    ours = replaced != _DESIGN_TABLES or "format" in summary or {"routes", "consumers", "producers"} <= names
+    if not ours and (clashes := sorted(names & replaced)):
         raise InputError(
             f"{path} was not written by dhngis, and would lose {name_some(clashes)}. "
             "Choose another name, or use --overwrite to replace the whole file."
         )
-    return own_styles or bool(names - _OUR_TABLES - {"layer_styles"})
+    return own_styles or bool(names - replaced - {"layer_styles"})
 
 
 def _held_open(path: str | os.PathLike[str], program: str) -> str:
@@ -140,7 +143,7 @@ def _has_own_styles(database: sqlite3.Connection) -> bool:
     return bool(database.execute("SELECT 1 FROM layer_styles WHERE styleName IS NOT ?", [_STYLE_NAME]).fetchone())
 
 
-def _copy_additions(old: Path, new: Path) -> None:
+def _copy_additions(old: Path, new: Path, replaced: frozenset[str]) -> None:
     """Copy the whole file, with its rasters, styles and projects, and take our own tables out of the copy."""
     with closing(sqlite3.connect(old)) as source, closing(sqlite3.connect(new)) as copy:
         source.backup(copy)
@@ -154,14 +157,14 @@ def _copy_additions(old: Path, new: Path) -> None:
             if name.startswith("gpkg_")
             and copy.execute("SELECT 1 FROM pragma_table_info(?) WHERE name = 'table_name'", [name]).fetchone()
         ]
-        for table in _OUR_TABLES:
+        for table in replaced:
             for doomed in (table, f"rtree_{table}_geom"):
                 copy.execute(f"DROP TABLE IF EXISTS {doomed}")
             for register in registers:
                 quoted = register.replace('"', '""')
                 copy.execute(f'DELETE FROM "{quoted}" WHERE lower(table_name) = ?', [table])
-        if "layer_styles" in present:
-            copy.execute("DELETE FROM layer_styles WHERE styleName = ?", [_STYLE_NAME])
+            if "layer_styles" in present:
+                copy.execute("DELETE FROM layer_styles WHERE styleName = ? AND f_table_name = ?", [_STYLE_NAME, table])
         copy.commit()
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import secrets
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -20,7 +21,9 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     folder = None
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=".dhngis-", dir=target.parent))
+        # Not mkdtemp: on Windows, files from there could be opened only by their owner, wherever they went.
+        folder = target.with_name(f".dhngis-{secrets.token_hex(6)}")
+        folder.mkdir()
         if is_odd(target) and target.suffix.lower() in (".gpkg", ".shp"):
             with tempfile.TemporaryDirectory() as plain:
                 stand_in = _plain_name(target)

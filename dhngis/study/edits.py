@@ -1,9 +1,13 @@
-"""A design, taken back to the candidates that it was made from."""
+"""Changed copies of candidates and designs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import geopandas as gpd
+import pandas as pd
 
 from dhngis.network import Candidates, Design
-from dhngis.network.schema import CONSUMER_RESULTS, NODE_RESULTS, PRODUCER_RESULTS, Column
+from dhngis.network.schema import CONSUMER_RESULTS, NODE_RESULTS, PRODUCER_RESULTS, Column, Finding, problems_layer
 
 
 def without_results(design: Candidates) -> Candidates:
@@ -23,3 +27,13 @@ def without_results(design: Candidates) -> Candidates:
         attribution=design.attribution,
         settings=design.settings,
     )
+
+
+def with_findings(candidates: Candidates, findings: Sequence[Finding]) -> Candidates:
+    """Return the candidates with these rows added to their problems."""
+    if not findings:
+        return candidates
+    problems = problems_layer(findings, candidates.routes.crs)
+    if len(candidates.problems):
+        problems = pd.concat([candidates.problems, problems], ignore_index=True)
+    return replace(candidates, problems=problems)

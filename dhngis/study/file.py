@@ -147,6 +147,8 @@ def _study_of(values: dict[str, Any], file: Path) -> Study:
     for name in values:
         if name.partition(".")[0] not in known:
             raise InputError(f'There is no section "{name}". {_where_it_belongs(name) or suggest(name, known)}')
+    if isinstance(plant := values.get("plant"), list) or (isinstance(plant, dict) and "lon" in plant):
+        raise InputError("[plant] holds what all plants have in common. Write each site under a line [[plants]].")
     inputs, sweep = values.pop("inputs", {}), values.pop("sweep", {})
     if not isinstance(inputs, dict) or not isinstance(sweep, dict):
         raise InputError("inputs and sweep are sections. Write [inputs] or [sweep] on a line of its own.")

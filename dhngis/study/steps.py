@@ -7,17 +7,14 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from dhngis.errors import InputError, name_some
 from dhngis.network import Candidates, Design
-from dhngis.network.schema import problems_layer
 from dhngis.progress import Progress, Update
 from dhngis.readers.files import FilePath
 from dhngis.readers.geopackage import read_geopackage
 from dhngis.settings import Settings
 from dhngis.study.changes import NAMED_STARTS, Changes, changes_of, dotted, resolve, value_of
-from dhngis.study.edits import without_results
+from dhngis.study.edits import with_findings, without_results
 from dhngis.study.interrupt import stop_on_interrupt
 
 if TYPE_CHECKING:
@@ -171,10 +168,7 @@ def prepare_study(study: Study, progress: Progress) -> Candidates:
     if settings.solver.start not in (None, *NAMED_STARTS, _START_IN_MEMORY):
         changes["solver"]["start"] = os.path.abspath(settings.solver.start)  # noqa: PTH100 (keeps links as they are)
     candidates.settings = changes
-    if study.findings:
-        repairs = problems_layer(study.findings, candidates.routes.crs)
-        candidates.problems = pd.concat([repairs, candidates.problems], ignore_index=True)
-    return candidates
+    return with_findings(candidates, study.findings)
 
 
 def plan_study(study: Study, progress: Progress, start: Design | None = None) -> Design:

@@ -19,7 +19,7 @@ from dhngis.readers.files import FilePath
 from dhngis.readers.geopackage import read_geopackage
 from dhngis.study.changes import changes_of, dotted
 from dhngis.study.file import Study, read_study
-from dhngis.study.sweep_results import FILES, Results
+from dhngis.study.sweep_results import FILES, LAYER, Results
 from dhngis.study.sweep_scenarios import JobMaker, Scenario, scenarios_of
 from dhngis.study.sweep_workers import Pending, Workers, cluster_workers, explain_failure, local_workers
 
@@ -101,7 +101,7 @@ def sweep_study(
         raise InputError("--workers counts processes on this machine: at least 1, and not together with --scheduler.")
     inputs = {file for scenario in scenarios for file in maker.study_of(scenario).files}
     check_outputs([folder / name for name in FILES.values()], inputs)
-    check_geopackage(folder / FILES["routes"])
+    check_geopackage(folder / FILES["routes"], frozenset({LAYER}))
 
     results, interrupted = Results(scenarios), False
     try:

@@ -18,6 +18,7 @@ from dhngis.study.sweep_scenarios import Scenario
 from dhngis.study.sweep_workers import explain_failure
 
 FILES = {"table": "scenarios.csv", "chart": "scenarios.png", "routes": "routes.gpkg", "map": "routes.png"}
+LAYER = "route_frequency"
 _FIGURES = [field.name for field in dataclasses.fields(Summary) if field.name != "status"]
 _COUNTS = [field.name for field in dataclasses.fields(Summary) if field.type == int | None]
 
@@ -104,7 +105,7 @@ class Results:
         table, frequency = self.table(), self.frequency()
         designs = [family.design for family in self._families.values()]
         write_csv(table, folder / FILES["table"])
-        write_layers({"route_frequency": frequency}, {"route_frequency": frequency_style()}, folder / FILES["routes"])
+        write_layers({LAYER: frequency}, {LAYER: frequency_style()}, folder / FILES["routes"])
         write_scenario_chart(table, list(self._scenarios[0].values), folder / FILES["chart"])
         write_frequency_map(frequency, designs, folder / FILES["map"])
         return [folder / name for name in FILES.values()]

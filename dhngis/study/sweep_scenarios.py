@@ -17,11 +17,12 @@ import pandas as pd
 from dhngis import __version__
 from dhngis.errors import InputError, suggest
 from dhngis.network import Candidates, Design
-from dhngis.network.schema import Finding, problems_layer
+from dhngis.network.schema import Finding
 from dhngis.progress import Progress
 from dhngis.settings import Settings, merge_changes
 from dhngis.settings.model import PlantSettings
 from dhngis.study.changes import dotted, plain_values, resolve
+from dhngis.study.edits import with_findings
 from dhngis.study.file import INPUT_NAMES, Study
 from dhngis.study.steps import load_source, prepare_study, read_start
 
@@ -190,6 +191,4 @@ def _with_share(candidates: Candidates, rate: Any, seed: int) -> Candidates:
         Finding("left out", "connection rate", *row)
         for row in zip(others["id"], itertools.repeat(message), others.geometry, strict=False)
     ]
-    tables = [table for table in (candidates.problems, problems_layer(findings, consumers.crs)) if len(table)]
-    problems = pd.concat(tables, ignore_index=True) if tables else candidates.problems
-    return dataclasses.replace(candidates, consumers=consumers[joins].reset_index(drop=True), problems=problems)
+    return with_findings(dataclasses.replace(candidates, consumers=consumers[joins].reset_index(drop=True)), findings)

@@ -61,6 +61,21 @@ def test_the_options_reach_the_settings(run, here):
     assert {tuple(json.loads(line)) for line in result.stderr.splitlines()} == {("stage", "fraction", "best_cost_eur")}
 
 
+def test_a_stop_file_ends_the_search_with_a_design(run, here):
+    (here / "stop").touch()
+    options = ["--set", "solver.effort=1000", "--stop-file", "stop", "--json"]
+    summary = json.loads(run("optimize", "candidates.gpkg", "-o", "out.gpkg", *options).stdout)
+    assert (summary["status"], summary["connected"]) == ("time_limit", village.HOUSES)
+
+
+def test_an_empty_design_is_written_and_says_so(run, here):
+    options = ["--set", "consumers.optional=true", "--set", "economics.heat_price_eur_kwh=0.01"]
+    printed = run("optimize", "candidates.gpkg", "-o", "out.gpkg", *options).stdout
+    assert "empty" in printed
+    assert "12 buildings: does not pay" in printed
+    assert dhngis.read_design("out.gpkg").pipes.empty
+
+
 def test_simulate_lists_broken_limits_and_still_writes(run, here):
     result = run("simulate", "design.gpkg", "-o", "out.gpkg", "--set", "limits.velocity_m_s=0.3")
     assert "above the limit of 0.3 m/s" in result.stdout

@@ -20,7 +20,7 @@ def long_search(tmp_path):
     """A process that is searching, and would go on for a long time."""
     random_grid(0, 12, 12, consumers=90).to_file(tmp_path / "grid.gpkg")
     (tmp_path / "design.gpkg").write_text("old")
-    arguments = "optimize grid.gpkg -o design.gpkg --set solver.effort=1000 --stop-file stop --json --progress json"
+    arguments = "optimize grid.gpkg -o design.gpkg --set solver.effort=1000 --json --progress json"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     # A shell may have started the tests with Ctrl-C ignored, which a child would inherit.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -41,12 +41,9 @@ def test_help_and_version_import_nothing_heavy():
     assert subprocess.check_output([*DHNGIS, "--version"], text=True) == f"dhngis {dhngis.__version__}\n"
 
 
-@pytest.mark.parametrize("way", [pytest.param("ctrl-c", marks=posix_only), "stop file"])
-def test_a_stopped_search_writes_its_best_design(long_search, tmp_path, way):
-    if way == "ctrl-c":
-        long_search.send_signal(signal.SIGINT)
-    else:
-        (tmp_path / "stop").touch()
+@posix_only
+def test_ctrl_c_writes_the_best_design(long_search, tmp_path):
+    long_search.send_signal(signal.SIGINT)
     printed, _ = long_search.communicate(timeout=300)
     assert (long_search.returncode, json.loads(printed)["status"]) == (0, "time_limit")
     assert dhngis.read_design(tmp_path / "design.gpkg").summary.connected == 90
@@ -69,7 +66,7 @@ def test_a_terminal_gets_a_bar_and_a_legacy_encoding_no_crash(planned, tmp_path)
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=environment) as process:
         os.close(terminal)
         shown = b""
-        with open(screen, "rb", buffering=0) as stream, pytest.raises((OSError, EOFError)):
+        with os.fdopen(screen, "rb", buffering=0) as stream, pytest.raises((OSError, EOFError)):
             while chunk := stream.read(4096):
                 shown += chunk
             raise EOFError

@@ -72,6 +72,7 @@ def test_decimal_commas_are_noted_and_lists_keep_their_commas(study_of):
         ('method = "density"', r"under \[solver\]"),
         ('[inputs]\npreset = "planning"', "top of the file"),
         ("[inputs]\nosm = 3", "must be text"),
+        ("[[plant]]\nlon = 1\nlat = 2", r"\[\[plants\]\]"),
         ("limits = 3", "limits"),
         ("inputs = 3", "are sections"),
         ('[inputs]\nplants = "p.gpkg"\n[[plants]]\nlon = 1\nlat = 2', "Remove one"),

@@ -72,6 +72,14 @@ def test_plant_sites_are_matched_by_place(study, tmp_path):
     assert routes.loc[routes["built"] == 2, "length_m"].sum() > table["trench_m"].min() / 2
 
 
+def test_a_sweep_of_empty_designs_has_no_trunk_and_spares_other_layers(study, tmp_path):
+    dhngis.prepare(study).to_file(tmp_path / "routes.gpkg")
+    vary, settings = {"economics.heat_price_eur_kwh": [0.01]}, {"consumers.optional": True}
+    assert list(dhngis.sweep(study, output=tmp_path, vary=vary, settings=settings)["connected"]) == [0]
+    assert gpd.read_file(tmp_path / "routes.gpkg", layer="route_frequency").empty
+    assert len(dhngis.read_candidates(tmp_path / "routes.gpkg").consumers) == village.HOUSES
+
+
 def test_values_reach_their_jobs(study):
     maker = JobMaker(read_study(study))
     vary = {"seed": [1, 2], "connection_rate": [0.25, 0.75], "plants.west.heat_eur_kwh": [0.02]}
