@@ -21,7 +21,7 @@ from dhngis.study.changes import changes_of, resolve
 from dhngis.study.edits import without_results
 from dhngis.study.interrupt import stop_on_interrupt
 from dhngis.study.problem import build_problem
-from dhngis.study.solve import start_layout, finish_design, servable
+from dhngis.study.solve import finish_design, servable, start_layout
 from dhngis.study.steps import Listener, load_source, read_start
 
 _KIND = "Pyomo model"

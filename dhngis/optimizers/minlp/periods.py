@@ -89,7 +89,7 @@ def add_pressures(model: Any, net: Superstructure, block: Any) -> None:
     block.difference_kpa = pyo.Var(list(net.nodes), bounds=(0, MOST_KPA), initialize=least_kpa)
     block.jump_kpa = pyo.Var(list(net.routes), initialize=0, doc="Across a route that is not in use")
     constraints(block, "friction momentum most_jump least_jump valve")
-    for route, r in net.routes.items():
+    for route in net.routes:
         gradient = expressions.gradient_pa_m(
             block.pipe_kg_s[route], model.diameter_m[route], problem.pipe, problem.water
         )

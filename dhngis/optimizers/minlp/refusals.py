@@ -45,5 +45,6 @@ def refuse_problem(problem: Problem) -> None:
         if len(together := np.flatnonzero(part == part[limited])) > 1:
             raise InputError(
                 f"{OWN_NETWORKS}, but {name_some(names.plants[plant] for plant in together)} stand on one node or "
-                f"are joined by existing or required routes, and {names.plants[limited]} has a capacity_kw. {USE_HYBRID}"
+                f"are joined by existing or required routes, and {names.plants[limited]} has a capacity_kw. "
+                + USE_HYBRID
             )

@@ -69,7 +69,7 @@ def run_in_child(
             try:
                 reader.start()
                 guard = [sys.executable, "-I", "-S", "-c", _GUARD, str(worker.pid), folder]
-                silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+                silent: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
                 with subprocess.Popen(guard, stdin=subprocess.PIPE, **silent, **_DETACHED) as guarding:
                     try:
                         return _relay(messages, receive, should_stop, log)

@@ -26,7 +26,7 @@ _OPERATORS = {
     nodes.NegationExpression: partial(casadi.SX.unary, casadi.OP_NEG),
     nodes.AbsExpression: partial(casadi.SX.unary, casadi.OP_FABS),
 }
-_IPOPT = {
+_IPOPT: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "option_file_name": "",
@@ -134,7 +134,8 @@ class NonlinearProgram:
         """Return symbols for the free variables, and the objective and rows in them. Products with 0 vanish."""
         symbols, point = casadi.SX.sym("x", int(free.sum())), casadi.SX(casadi.DM(values))
         point[np.flatnonzero(free).tolist()] = symbols * scale
-        return symbols, *self._function(point)
+        objective, bodies = self._function(point)
+        return symbols, objective, bodies
 
     def _presolve(self, start: Array, lower: Array, upper: Array, active: Mask) -> bool:
         """Turn the rows that are linear in one variable into its bounds, in place. Returns whether they can hold.
@@ -206,7 +207,7 @@ def _translate(expression: Any, known: dict[int, Any]) -> Any:
     parts = [_translate(part, known) for part in expression.args]
     if expression.is_named_expression_type():
         translated = parts[0]
-    elif operation := _operation(type(expression)):
+    elif operation := _operation(expression.__class__):
         translated = operation(*parts)
     elif isinstance(expression, nodes.UnaryFunctionExpression):
         translated = getattr(casadi, expression.getname())(*parts)

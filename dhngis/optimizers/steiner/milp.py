@@ -37,7 +37,7 @@ def shortest_forest(graph: Graph, cost: Array, progress: Progress) -> Mask:
     consider(0.9 * (reduced_cost == 0))
     if is_proven() or progress.should_stop:
         return best
-    allowed = best | within_reach(graph, reduced_cost, cost @ best - bound)
+    allowed = best | within_reach(graph, reduced_cost, float(cost @ best) - bound)
     program = LinearProgram(cost, np.zeros(len(cost)), allowed.astype(float))
     _add_degree_rows(program, graph)
     first_cut = program.row_count
@@ -63,7 +63,7 @@ def shortest_forest(graph: Graph, cost: Array, progress: Progress) -> Mask:
                 consider(solution)
                 cuts += violated_cuts(graph, solution, progress)
             if result.proven and result.solutions:
-                bound = max(bound, cost @ result.solutions[-1])
+                bound = max(bound, float(cost @ result.solutions[-1]))
             if is_proven() or not cuts or branchings == _MOST_BRANCHINGS:
                 break
         program.add_covers(cuts)
