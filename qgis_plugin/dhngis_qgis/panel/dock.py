@@ -70,7 +70,7 @@ class Panel(QgsDockWidget):
             run = load_run(self._project, path)
             self.results.refresh(shown=run)
             self.tabs.setCurrentIndex(1)
-            self._bring_into_view(run.layers["consumers"], run.extent)
+            self._zoom(run.layers["consumers"], run.extent, keep_close_view=True)
 
     def _lay_out(self) -> QWidget:
         study = QWidget()
@@ -107,7 +107,7 @@ class Panel(QgsDockWidget):
             QCoreApplication.sendPostedEvents()
             if is_first:
                 self._project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
-            self._bring_into_view(buildings, built_extent(buildings))
+            self._zoom(buildings, built_extent(buildings))
 
     def _run_study(self, command: str) -> None:
         with self._showing_errors():
@@ -172,16 +172,13 @@ class Panel(QgsDockWidget):
         elif not QDesktopServices.openUrl(QUrl.fromLocalFile(str(request.output))):
             self._show(f"No web browser would open the report. It is at {request.output}", Qgis.MessageLevel.Warning)
 
-    def _bring_into_view(self, layer: QgsVectorLayer, layer_extent: QgsRectangle) -> None:
-        """Zoom to a layer, unless the planner is already looking at it from close by."""
+    def _zoom(self, layer: QgsVectorLayer, layer_extent: QgsRectangle, *, keep_close_view: bool = False) -> None:
         canvas = self._iface.mapCanvas()
         if not self._project.crs().isValid():
             self._project.setCrs(layer.crs())
-        extent = canvas.mapSettings().layerExtentToOutputExtent(layer, layer_extent)
-        in_view = (
-            canvas.extent().intersects(extent) and 1e-4 * extent.area() < canvas.extent().area() < 4 * extent.area()
-        )
-        if not (in_view or extent.isEmpty()):
+        view, extent = canvas.extent(), canvas.mapSettings().layerExtentToOutputExtent(layer, layer_extent)
+        is_close = view.intersects(extent) and 1e-4 * extent.area() < view.area() < 4 * extent.area()
+        if not (keep_close_view and is_close) and not extent.isEmpty():
             extent.scale(1.15)
             canvas.setExtent(extent)
         canvas.refresh()

@@ -49,6 +49,7 @@ class _Command(QgsProcessingAlgorithm):
     """The label of the file that it starts from; None if it starts from streets and buildings."""
     searches = False
     gives_design = True
+    _refusal = ""
 
     def name(self) -> str:
         return self.command
@@ -101,7 +102,9 @@ class _Command(QgsProcessingAlgorithm):
         try:
             source = self._network(values, context.project()) if self.reads else values.study()
         except PluginError as error:
-            raise QgsProcessingException(str(error)) from None
+            # Raised here, it would reach a script as "There were errors executing the algorithm".
+            self._refusal = str(error)
+            return True
         self._request = Request(self.command, source, output)
         self._load = self.parameterAsBoolean(parameters, "LOAD", context)
         return True
@@ -109,6 +112,8 @@ class _Command(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
+        if self._refusal:
+            raise QgsProcessingException(self._refusal)
         output = self._request.output
         try:
             self._run(feedback)

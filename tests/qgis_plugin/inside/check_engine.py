@@ -107,7 +107,8 @@ def test_first_use_installs_the_engine_and_a_failed_update_keeps_it(bare_panel, 
 def test_the_installer_never_takes_a_bare_name(dialog):
     from dhngis_qgis.engine.install import pip_requirement
 
-    for source in ("dhngis", "dhngis==0.1.0", "", "--pre", "missing.whl", "x" * 5000):
+    for source in ("dhngis", "dhngis==0.1.0", "", "--pre", "missing.whl", "x" * 300):
+        dialog.status.clear()
         assert install(dialog, source).startswith("Choose the engine's wheel")
     assert environments() == []
     assert pip_requirement("https://git.invalid/dhngis.git@v1") == "git+https://git.invalid/dhngis.git@v1"

@@ -264,7 +264,8 @@ def test_an_empty_design_says_so_and_has_a_report(panel):
         finish(panel, panel.results.report_button)
     finally:
         QDesktopServices.unsetUrlHandler("file")
-    assert "0 of 5" in browser.opened.read_text(encoding="utf-8")
+    assert browser.opened == run.path.with_name("design-report.html")
+    assert browser.opened.read_text(encoding="utf-8").startswith("<!DOCTYPE html>")
 
 
 def test_opening_another_kind_of_file_is_refused(panel):

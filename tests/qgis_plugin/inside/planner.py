@@ -144,7 +144,7 @@ def fill_in_suburb(panel):
     project = QgsProject.instance()
     to_map = QgsCoordinateTransform(QgsCoordinateReferenceSystem("EPSG:4326"), project.crs(), project)
     point = to_map.transform(site["lon"], site["lat"])
-    assert iface.mapCanvas().extent().contains(point), (iface.mapCanvas().extent(), point)
+    assert iface.mapCanvas().extent().contains(point)
     press(panel.form.plants.add_button)
     click_map(point)
 
