@@ -1,0 +1,114 @@
+import sys
+
+import geopandas as gpd
+import pandas as pd
+import psutil
+import pytest
+
+from dhngis.benchmark import peer
+from dhngis.benchmark.baselines import baseline_design
+from dhngis.benchmark.cases import street_grid
+from dhngis.benchmark.process import measure
+from dhngis.benchmark.speed import SpeedOptions, run_speed
+from dhngis.benchmark.speed_tables import missed_targets
+from dhngis.benchmark.suite import Row, read_suite, select_rows
+from dhngis.errors import InputError
+from dhngis.progress import Progress
+from dhngis.settings import load_settings
+
+
+def python(code):
+    return [sys.executable, "-c", code]
+
+
+def test_a_process_is_measured_with_its_stages_memory_and_result():
+    code = """
+import sys, time
+print('{"stage": "Holding"}\\nnoise', file=sys.stderr, flush=True)
+held = b"x" * 150_000_000
+time.sleep(0.5)
+print('{"answer": 42}')
+"""
+    measured = measure(python(code), limit_s=120)
+    assert (measured.result, measured.error, list(measured.stage_s)) == ({"answer": 42}, None, ["Starting", "Holding"])
+    assert 150 < measured.peak_mb < 250
+    assert sum(measured.stage_s.values()) == pytest.approx(measured.seconds)
+
+
+def test_a_failure_keeps_its_message():
+    code = """import sys; print('{"error": "No plant."}', file=sys.stderr); sys.exit(3)"""
+    assert measure(python(code), limit_s=120).error == "Exit code 3: No plant."
+
+
+def test_a_process_that_overruns_is_ended():
+    before = set(psutil.Process().children())
+    measured = measure(python("import time; time.sleep(600)"), limit_s=0.2)
+    assert measured.timed_out
+    assert set(psutil.Process().children()) <= before
+
+
+def test_rows_are_chosen_by_name_pattern_or_group_and_bring_what_they_refer_to():
+    def names(only, skip=()):
+        return [row.name for row in select_rows(read_suite(None), only, skip)]
+
+    assert names(["first-run", "grid-100000"]) == ["plan-district", "first-run", "grid-10000", "grid-100000"]
+    assert names(["minlp"]) == ["minlp-ring-000", "minlp-ring-010"]
+    assert names(["two-*"], ["*-4"]) == ["two-plants-3", "two-plants-5"]
+    assert {"help", "plan-lauf"} < set(names([])) - set(names(["density"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[[rows", "not valid TOML"),
+        ('[[rows]]\nname = "a"\nmost_seconds = 1', "rows.1.most_seconds"),
+        ('[[rows]]\nname = "a"', "nothing to run"),
+        ('[[rows]]\ncases = ["ring-1", "ring-1"]', "of its own"),
+        ('[[rows]]\ncases = ["../ring-1"]', "plain name"),
+        ('[[rows]]\ncases = ["ring-1"]\nagainst = "b"', "a row above it"),
+    ],
+)
+def test_a_faulty_suite_is_explained(tmp_path, text, words):
+    (tmp_path / "suite.toml").write_text(text)
+    with pytest.raises(InputError, match=words):
+        read_suite(tmp_path / "suite.toml")
+
+
+def test_a_target_is_met_only_if_it_was_measured():
+    row = Row(name="a", most_s=5, most_gap=0.03, least_speedup=15)
+    good = {"error": None, "seconds": 4, "gap": 0.02, "speedup": 20, "dhnx_status": "finished"}
+    assert missed_targets(row, good) == ""
+    assert missed_targets(row, good | {"seconds": 6, "gap": None}) == "missed: 5 s; not measured: gap 3 %"
+    assert missed_targets(row, good | {"speedup": 9}) == "missed: 15 times faster than DHNx"
+    assert missed_targets(row, good | {"speedup": 9, "dhnx_status": "unfinished"}).startswith("not measured")
+    assert missed_targets(row, good | {"checker": "Exit code 1"}) == "missed: the checker"
+    assert missed_targets(row, good | {"error": "Stopped."}) == "failed: Stopped."
+
+
+def test_a_run_holds_real_processes_against_the_reference_and_the_checker(tmp_path):
+    (tmp_path / "benchmarks").mkdir()
+    (tmp_path / "benchmarks" / "reference.csv").write_text("case,reference_cost_eur\nring-0,6000000\n")
+    rows = [
+        Row(name="ring", cases=("ring-0",), most_above=0.01),
+        Row(name="wrong", arguments=("--no-such-flag",)),
+        Row(name="absent", arguments=("plan", "--osm={data}/town.osm")),
+    ]
+    checker = python("import os, sys; sys.exit(not (os.path.exists(sys.argv[1]) and sys.argv[2] == '--case'))")
+    text = run_speed(rows, SpeedOptions(folder=tmp_path / "out", data=tmp_path, checker=checker), Progress())
+    ring, wrong = pd.read_csv(tmp_path / "out" / "speed.csv").itertuples()
+    assert ring.above_reference == pytest.approx(ring.total_cost_eur / 6e6 - 1)
+    assert (ring.checker, ring.missed, ring.compiled) == ("passed", "missed: +1.00 %", False)
+    assert wrong.missed.startswith("failed: Exit code 2")
+    assert "Writing the GeoPackage" in set(pd.read_csv(tmp_path / "out" / "stages.csv")["stage"])
+    assert "lack of their input: absent" in text
+
+
+def test_dhnx_gets_the_streets_and_every_building_and_no_point_on_a_street(tmp_path, monkeypatch):
+    case = street_grid(60, plants=1)
+    design = baseline_design("spanning-tree", case, load_settings(), Progress())
+    monkeypatch.setattr(peer, "measure", lambda command, limit_s: command[-1])
+    path = peer.measure_peer(tmp_path / "python", design, tmp_path, 1)
+    streets, consumers, plants = (gpd.read_file(path, layer=name) for name in ("streets", "consumers", "producers"))
+    assert len(streets) == 36
+    assert consumers["peak_kw"].sum() == pytest.approx(case.consumers["peak_kw"].sum())
+    assert 0 < plants.distance(streets.union_all()).item() < 2

@@ -1,0 +1,188 @@
+"""The bound against designs that it knows nothing of: every set of routes, random bores and shares, and the methods."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dhngis.benchmark.cases import ring_case, two_plant_case
+from dhngis.errors import InfeasibleError
+from dhngis.optimizers.bounds import lower_bound_eur
+from dhngis.optimizers.sizing import size_network
+from dhngis.optimizers.steiner import shortest_network
+from dhngis.physics import graph
+from dhngis.physics.problem import Layout
+from dhngis.physics.simulate import simulate
+from dhngis.progress import Progress
+from dhngis.settings import load_settings
+from dhngis.study.solve import optimize_candidates
+from tests.networks import make_candidates, make_problem, random_grid
+
+PRESETS = ["wack2023", "planning"]
+
+
+def everyone(problem):
+    return np.ones(len(problem.consumers.node), dtype=bool)
+
+
+def shortest_design(problem):
+    return size_network(problem, shortest_network(problem), everyone(problem))
+
+
+def bound(problem, design=None, *, tight=False):
+    return lower_bound_eur(problem, design or shortest_design(problem), tight=tight, progress=Progress())
+
+
+def awkward_case(seed, preset, plant_count):
+    """Six nodes and seven routes, with every option that the proof has to allow for drawn at random."""
+    rng = np.random.default_rng(seed)
+    plants = [
+        {"node": 0, "supply_c": rng.uniform(75, 95), "fixed_cost_eur": rng.choice([0, 5e4])},
+        {
+            "node": 5,
+            "supply_c": rng.uniform(50, 100),
+            "heat_eur_kwh": rng.uniform(0, 0.09),
+            "capacity_eur_kw": rng.uniform(0, 2000),
+            "capacity_kw": rng.choice([np.nan, 40.0]),
+        },
+    ]
+    case = random_grid(seed, 3, 2, consumers=3, plants=plants[:plant_count], spacing_m=rng.uniform(30, 300))
+    case.routes["cost_factor"] = rng.choice([0.3, 1, 1, 2.5], 7)
+    case.routes["existing_diameter_m"] = rng.choice([np.nan] * 7 + [0.1071], 7)
+    case.routes["required"] = rng.random(7) < 0.1
+    modern = rng.random(3) < 0.4
+    case.consumers["radiator_xi"] = np.where(modern, 25 * case.consumers["peak_kw"], np.nan)
+    case.consumers["min_supply_c"] = np.where(modern, 45.0, np.nan)
+    case.consumers["min_return_c"] = np.where(modern, 30.0, np.nan)
+    changes = {
+        "pipes.sizing": str(rng.choice(["catalogue", "continuous"])),
+        "economics.connection_cost_eur": float(rng.choice([0, 3000])),
+    }
+    return make_problem(case, preset, changes)
+
+
+def every_design(problem, rng):
+    """Yield each forest at its best sizes, and each mesh at random sizes and shares."""
+    routes, plants = problem.routes, problem.plants
+    for chosen in itertools.product([False, True], repeat=len(routes.start)):
+        built = np.array(chosen)
+        part = graph.parts(problem, built)
+        if (routes.required & ~built).any() or not np.isin(part[problem.consumers.node], part[plants.node]).all():
+            continue
+        is_forest = built.sum() == problem.node_count - len(set(part))
+        if is_forest and len(set(part[plants.node])) == len(plants.node):
+            yield size_network(problem, built, everyone(problem))
+            continue
+        bores_m = problem.catalogue.diameter_m[1:6] if len(problem.catalogue.dn) else np.linspace(0.025, 0.07)
+        diameter_m = np.where(
+            routes.existing_diameter_m > 0, routes.existing_diameter_m, built * rng.choice(bores_m, 7)
+        )
+        shares = np.tile(rng.dirichlet(np.ones(len(plants.node))), (len(problem.periods.hours), 1))
+        try:
+            yield simulate(problem, Layout(diameter_m=diameter_m, connected=everyone(problem), shares=shares))
+        except InfeasibleError:
+            continue
+
+
+@pytest.mark.parametrize("plant_count", [1, 2])
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("seed", range(4))
+def test_no_set_of_routes_undercuts_the_bound(seed, preset, plant_count):
+    problem = awkward_case(seed, preset, plant_count)
+    feasible = [design for design in every_design(problem, np.random.default_rng(seed)) if not design.breaches]
+    best = min(feasible, key=lambda design: design.costs.total_eur)
+    assert 0 < bound(problem, best) <= bound(problem, best, tight=True) <= best.costs.total_eur
+    if plant_count == 1:
+        assert best.costs.total_eur < 1.08 * bound(problem, best)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_bound_holds_where_mixing_pays(preset):
+    """Both plants stand beside the house, so the best mix is all there is to find, and the bound must come close."""
+    plants = [{"node": 0, "supply_c": 90.0}, {"node": 0, "supply_c": 56.0, "heat_eur_kwh": 0.01, "capacity_eur_kw": 0}]
+    problem = make_problem(make_candidates([(0, 0), (20, 0)], [(0, 1)], [{"node": 1, "peak_kw": 100}], plants), preset)
+    periods = len(problem.periods.hours)
+    designs = [
+        simulate(
+            problem,
+            Layout(
+                diameter_m=np.array([bore]), connected=everyone(problem), shares=np.tile([hot, 1 - hot], (periods, 1))
+            ),
+        )
+        for hot in np.linspace(0.2, 1, 17)
+        for bore in (0.0372, 0.0545)
+    ]
+    best = min((design for design in designs if not design.breaches), key=lambda design: design.costs.total_eur)
+    assert best.layout.shares[0, 1] > 0.1
+    assert bound(problem, best) <= best.costs.total_eur < (1.02 if preset == "wack2023" else 2.5) * bound(problem, best)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("length_m", [10, 300, 1500])
+def test_one_pipe_is_bounded_closely_however_much_the_water_cools(preset, length_m):
+    case = make_candidates([(0, 0), (length_m, 0)], [(0, 1)], [{"node": 1, "peak_kw": 30}], [{"node": 0}])
+    problem = make_problem(case, preset)
+    cost_eur = shortest_design(problem).costs.total_eur
+    assert bound(problem) <= cost_eur < (1.01 if length_m == 10 else 1.15) * bound(problem)
+
+
+def test_a_house_on_the_plant_pays_for_its_heat_alone():
+    case = make_candidates([(0, 0), (50, 0)], [(0, 1)], [{"node": 0, "peak_kw": 15}], [{"node": 0}])
+    years = (1.0816**30 - 1) / 0.0816
+    by_hand_eur = 15 * (years * 8760 * 0.06 / 0.9 + 1.04**30 * 800 / (0.33 * 0.9))
+    assert bound(make_problem(case, "wack2023")) == pytest.approx(by_hand_eur, rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["hybrid", "density", "minlp"])
+@pytest.mark.parametrize(
+    ("case", "preset"),
+    [(ring_case(0), "wack2023"), (two_plant_case(1), "wack2023"), (random_grid(1, 3, 2, consumers=3), "planning")],
+)
+def test_no_method_undercuts_the_bound(case, preset, method):
+    settings = load_settings(preset, {"solver": {"method": method, "bound": True, "time_limit_s": 3}})
+    summary = optimize_candidates(case, settings, Progress()).summary
+    assert 0.6 * summary.total_cost_eur < summary.lower_bound_eur <= summary.total_cost_eur
+
+
+def test_the_tight_bound_is_tighter_and_survives_being_stopped():
+    problem = make_problem(ring_case(20), "wack2023")
+    design, stopped = shortest_design(problem), Progress()
+    stopped.stop.set()
+    loose_eur = bound(problem, design)
+    assert design.costs.total_eur / 1.03 < loose_eur < bound(problem, design, tight=True) / 1.002
+    assert loose_eur <= lower_bound_eur(problem, design, tight=True, progress=stopped) < design.costs.total_eur
+
+
+def test_parallel_routes_and_parts_without_a_plant_change_nothing():
+    points = [(0, 0), (90, 0), (90, 90), (500, 0), (590, 0), (590, 90), (700, 0), (790, 0)]
+    houses, plants = [{"node": 1}, {"node": 2}, {"node": 2}], [{"node": 0}]
+    plain = [(0, 1), (1, 2), (2, 0)]
+    cluttered = [*plain, (0, 1, {"length_m": 400.0}), (3, 4), (4, 5), (5, 3), (6, 7)]
+    first, second = (bound(make_problem(make_candidates(points, way, houses, plants))) for way in (plain, cluttered))
+    assert second == pytest.approx(first, rel=1e-9)
+
+
+def test_a_small_cheap_plant_is_credited_with_its_capacity_only():
+    def bound_with(capacity_kw):
+        cheap = {"node": 8, "heat_eur_kwh": 0.0, "capacity_kw": capacity_kw}
+        problem = make_problem(random_grid(2, plants=[{"node": 0}, cheap]), "wack2023")
+        alone = replace(problem, plants=type(problem.plants)(*(column[:1] for column in problem.plants)))
+        return bound(problem, shortest_design(alone))
+
+    ten_kw_eur = 10 * 8760 * 0.06 / 0.9 * (1.0816**30 - 1) / 0.0816
+    assert bound_with(10) - bound_with(20) == pytest.approx(ten_kw_eur, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"consumers.optional": True}, {"periods": [{"name": "hot", "hours": 8760, "ground_c": 25}]}]
+)
+def test_a_setting_that_voids_the_proof_gives_no_bound(changes):
+    assert bound(make_problem(random_grid(0), "wack2023", changes)) is None
+
+
+@pytest.mark.parametrize(("preset", "bore_m"), [("planning", 0.09), ("planning", 0.0217), ("wack2023", 0.019)])
+def test_a_design_with_bores_not_on_offer_or_broken_limits_gets_no_bound(preset, bore_m):
+    problem = make_problem(random_grid(0), preset)
+    layout = shortest_design(problem).layout
+    assert bound(problem, simulate(problem, replace(layout, diameter_m=bore_m * (layout.diameter_m > 0)))) is None
