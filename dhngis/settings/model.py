@@ -19,7 +19,7 @@ class SolverSettings(Section):
     seed: int = Field(0, ge=0, lt=2**32)
     """Seeds the search."""
     effort: float = Field(1.0, gt=0, le=1000)
-    """Scales the number of moves that `hybrid` tries."""
+    """Scales the work: the moves that `hybrid` tries, the NLPs of `density` and the patience of `minlp`."""
     threads: int | None = Field(None, ge=1)
     """Cores to use; the design does not depend on it. Empty: all."""
     bound: bool = False
