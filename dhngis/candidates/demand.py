@@ -92,7 +92,9 @@ def demand_of(
     check_deliverable(peak_kw[kept], annual_kwh[kept] / 1e3, buildings.ids[kept], buildings.tables[0][1])
     few = f"Its annual heat is under {_FEWEST_HOURS} hours of its peak, which was taken as given. Check the units."
     buildings.note(annual_kwh < _FEWEST_HOURS * peak_kw, "assumed", "unusual demand", few)
-    return pd.DataFrame({"peak_kw": peak_kw, "annual_mwh": annual_kwh / 1e3, "demand_source": source})
+    return pd.DataFrame(
+        {"peak_kw": peak_kw, "annual_mwh": annual_kwh / 1e3, "demand_source": pd.Series(source, dtype=object)}
+    )
 
 
 def check_deliverable(peak_kw: Numbers, annual_mwh: Numbers, ids: Shapes, source: str) -> None:

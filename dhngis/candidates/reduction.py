@@ -113,7 +113,7 @@ def routes_and_nodes(
             "from_node": node[[path[0] for path in paths]],
             "to_node": node[[path[-1] for path in paths]],
             "length_m": length_m,
-            "kind": np.where(traits["service"], "service", "street").astype(object),
+            "kind": pd.Series(np.where(traits["service"], "service", "street"), dtype=object),
             "cost_factor": (np.bincount(route, graph.length_m * graph.trait("cost_factor")) / length_m).round(9),
             "existing_diameter_m": traits["existing_diameter_m"].replace(0, np.nan).to_numpy(),
             "required": pd.array(traits["required"].to_numpy(), dtype="boolean"),

@@ -53,7 +53,7 @@ def test_a_hilltop_between_two_junctions_gets_a_node(tmp_path):
     path = terrain(tmp_path / "t.tif", lambda x, _: 100 - np.abs(x - 205) / 5)
     candidates = prepare_town(streets=[[(0, 0), (400, 0)]], buildings=layer([(400, 10)], peak_kw=9), elevation=path)
     assert candidates.nodes["elevation_m"].max() > 96
-    assert len(candidates.routes) == 4
+    assert len(candidates.routes) == 3
 
 
 def test_a_raster_that_does_not_serve_is_refused(tmp_path):

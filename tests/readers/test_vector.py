@@ -29,8 +29,11 @@ def save(frame, path, **options):
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".fgb", ".gml"])
 def test_every_format_gives_the_same_graph(tmp_path, clean, suffix):
-    (folder := tmp_path / "Süd straße [2]!").mkdir()
-    candidates = prepared(**{name: save(frame, folder / f"{name} é{suffix}") for name, frame in town().items()})
+    (folder := tmp_path / "Süd straße [2]").mkdir()
+    names = {name: save(frame, folder / f"{name} é{suffix}").name for name, frame in town().items()}
+    if suffix in (".gpkg", ".shp"):
+        folder = folder.rename(tmp_path / "Neu!")
+    candidates = prepared(**{name: folder / file for name, file in names.items()})
     assert candidates.routes.equals(clean.routes)
     assert candidates.consumers["peak_kw"].equals(clean.consumers["peak_kw"])
 
