@@ -104,7 +104,7 @@ def _plain_routes(routes: gpd.GeoDataFrame, source: str, findings: list[Finding]
         return routes
     several = shapely.get_num_geometries(shapes) > 1
     shapes[several] = shapely.line_merge(shapes[several])
-    lines, owner = lines_of(np.where(shapely.get_dimensions(shapes) == LINE, shapes, None))
+    lines, owner = lines_of(np.where(shapely.get_dimensions(shapes) == LINE, shapes, np.array(None)))
     if not len(lines):
         raise InputError(f"There is no line among {source}. Draw the routes as lines, or prepare the file again.")
     for row in np.setdiff1d(np.arange(len(routes)), owner):

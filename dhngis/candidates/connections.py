@@ -31,7 +31,7 @@ class Taps(NamedTuple):
     length_m: Numbers
 
     def select(self, kept: Mask | Index) -> "Taps":
-        return Taps(*(column[kept] for column in self))
+        return Taps(self.point[kept], self.segment[kept], self.xy[kept], self.length_m[kept])
 
     def lines(self, xy: Numbers) -> Shapes:
         return shapely.linestrings(np.stack([self.xy, xy[self.point]], axis=1))
@@ -51,7 +51,7 @@ def taps_within(graph: Segments, usable: Mask, xy: Numbers, radius_m: Numbers | 
 
 
 def _on_ground(graph: Segments) -> Mask:
-    return (graph.trait("level") == 0) & ~graph.trait("service")
+    return graph.on_ground & ~graph.trait("service")
 
 
 def pipe_ends_in(graph: Segments, shapes: Shapes) -> Index:
@@ -104,7 +104,7 @@ def connect_plants(
         if not len(options):
             raise InputError(
                 f'Plant "{name}" cannot reach any street within {settings.max_plant_m:g} m: it lies in a no-go area, '
-                "or one is in the way. Move the plant, or change the no-go areas."
+                "one is in the way, or all are marked as bridges or tunnels. Move the plant, or change those."
             )
         options = options[np.argsort(taps.length_m[options], kind="stable")]
         parts = tap_part[options]

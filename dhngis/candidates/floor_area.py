@@ -10,7 +10,7 @@ import shapely
 from dhngis.candidates.buildings import Buildings
 from dhngis.candidates.geometry import Mask, Shapes
 from dhngis.network.schema import Finding
-from dhngis.readers.values import Numbers, check_range
+from dhngis.readers.values import FOOT_M, Numbers, check_range
 from dhngis.settings.preparation import DemandSettings
 
 _USES = {
@@ -23,7 +23,6 @@ _USES = {
 _GROUP_OF = {use: group for group, uses in _USES.items() for use in uses.split()}
 _MAX_STOREYS = 170
 _USUAL_HEIGHT_M = 100
-_FOOT_M = 0.3048
 
 
 class Floors(NamedTuple):
@@ -67,8 +66,8 @@ def floors_of(
     given = given_m2 > 0
     area_m2[given], basis[given] = given_m2[given], "floor area given"
 
-    uses = buildings.texts(use_column, "building", "use", "building_type", "type")
-    uses = [(use or "").lower().split(";")[0].strip() for use in uses]
+    use_texts = buildings.texts(use_column, "building", "use", "building_type", "type")
+    uses = [(use or "").lower().split(";")[0].strip() for use in use_texts]
     tags = zip(*(buildings.texts(None, tag) for tag in ("amenity", "tourism", "shop", "office")), strict=True)
     group = [
         _GROUP_OF.get(use)
@@ -97,5 +96,5 @@ def _storeys(text: str | None) -> float:
 
 def _height_m(text: str | None) -> float:
     found = re.match(r"(\d+(?:[.,]\d+)?)\s*(ft|feet|')?", text or "")
-    height_m = float(found[1].replace(",", ".")) * (_FOOT_M if found[2] else 1) if found else 0
+    height_m = float(found[1].replace(",", ".")) * (FOOT_M if found[2] else 1) if found else 0
     return height_m or math.nan

@@ -70,7 +70,11 @@ def producers_of(
     layer: Layer, streets: Shapes, crs: Any, defaults: PlantSettings, max_m: float, findings: list[Finding]
 ) -> gpd.GeoDataFrame:
     """Return the plants as points with ids and figures, or raise if one is far from every street."""
-    frame = layer.frame
+    counts = np.where(layer.frame.geom_type == "MultiPoint", layer.frame.count_geometries(), 1).clip(1)
+    frame, several = layer.frame.iloc[np.repeat(np.arange(len(counts)), counts)].copy(), np.repeat(counts > 1, counts)
+    if several.any():
+        frame.reset_index(drop=True, inplace=True)
+        frame.loc[several, "geometry"] = shapely.get_parts(layer.frame.geometry.to_numpy()[counts > 1])
     ids, repeated = unique_ids(texts_in(frame, "id", "name"), "plant-", first=1)
     drawn = ~(frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
     if not drawn.all():
@@ -83,8 +87,8 @@ def producers_of(
         if repeated[row]:
             message = "Another plant has the same id; this one got a suffix."
             findings.append(Finding("repaired", "duplicate id", ids[row], message, spot))
-        if shapely.get_num_geometries(frame.geometry.iloc[row]) > 1:
-            message = "The plant has several parts; their middle was taken."
+        if several[row]:
+            message = "The feature has several points; each is a plant with its figures."
             findings.append(Finding("assumed", "several points", ids[row], message, spot))
     used = {match_column(frame.columns, name) for name in _RANGES}
     for name in _RANGES:

@@ -11,6 +11,8 @@ import shapely
 from dhngis.candidates.geometry import Index, Mask, Shapes, distance_m, first_of_each, label_groups
 from dhngis.readers.values import Numbers
 
+PARTLY_ON_GROUND = 9
+"""The level of a street with a bridge or a tunnel somewhere along it: it has taps, but joins no crossing street."""
 TRAITS = {
     "name": None,
     "level": 0,  # 0 on the ground; lines of different levels cross without meeting
@@ -58,6 +60,10 @@ class Segments:
     def part(self) -> Index:
         """For each vertex, the connected part that it is in."""
         return label_groups(len(self.xy), *self.ends.T)
+
+    @property
+    def on_ground(self) -> Mask:
+        return np.isin(self.trait("level"), (0, PARTLY_ON_GROUND))
 
     @property
     def existing(self) -> Mask:

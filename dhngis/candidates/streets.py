@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from dhngis.candidates.geometry import AREA, LINE, Mask, Shapes, lines_of, spot_of
-from dhngis.candidates.segments import TRAITS
+from dhngis.candidates.segments import PARTLY_ON_GROUND, TRAITS
 from dhngis.errors import InputError, count_of, name_some, suggest
 from dhngis.network.schema import Finding
 from dhngis.readers.values import (
@@ -26,7 +26,7 @@ from dhngis.readers.vector import Layer
 from dhngis.settings import Settings
 
 _CLASS_COLUMNS = ("highway", "fclass", "road_class", "class", "type")
-_NO = (None, "no", "f", "false", "0", "n", "nein")
+_NO = (None, "no", "f", "false", "0", "n", "nein", "nan", "none", "null")
 _DIAMETER_COLUMNS = ("existing_diameter_m", "existing_dn", "diameter_m", "diameter_mm", "inner_mm", "dn", "diameter")
 
 
@@ -118,7 +118,7 @@ def _lines(layer: Layer, traits: pd.DataFrame, wanted: Mask, findings: list[Find
     if (dimension >= 0).any() and not (dimension == LINE).any():
         found = "polygons" if (dimension == AREA).any() else "points"
         raise InputError(f"{layer.source} holds {found}, but lines are needed here. Check that it is the right layer.")
-    lines, owner = lines_of(np.where(wanted, shapes, None))
+    lines, owner = lines_of(np.where(wanted, shapes, np.array(None)))
     lost = wanted.copy()
     lost[owner] = False
     labels = labels_of(layer)
@@ -155,7 +155,10 @@ def _levels(frame: pd.DataFrame) -> Numbers:
     bridge, tunnel = _is_marked(frame, "bridge"), _is_marked(frame, "tunnel", "building_passage")
     layer = pd.to_numeric(pd.Series(texts_in(frame, "layer")), errors="coerce").to_numpy(float)
     layer = np.where(np.abs(layer) <= 5, layer, 0).astype(int)
-    return np.select([bridge, tunnel], [np.maximum(layer, 1), np.minimum(layer, -1)], 0)
+    # osmnx joins several ways into one edge, and marks all of it if one of them is a bridge.
+    merged = np.array([bool(re.search("[;,]", ways or "")) for ways in texts_in(frame, "osmid")], dtype=bool)
+    levels = [PARTLY_ON_GROUND, np.maximum(layer, 1), np.minimum(layer, -1)]
+    return np.select([merged & (bridge | tunnel), bridge, tunnel], levels, 0)
 
 
 def _cost_factors(

@@ -30,7 +30,7 @@ def vertex_heights_m(path: Any, graph: Segments, terminals: Any, crs: Any, given
     """
     from dhngis.readers.rasters import read_heights_m
 
-    used = np.union1d(graph.ends[graph.trait("level") == 0], terminals)
+    used = np.union1d(graph.ends[graph.on_ground], terminals)
     height_m = np.full(len(graph.xy), np.nan)
     height_m[used] = read_heights_m(path, graph.xy[used], crs, given_crs)
     if np.isnan(height_m).all():

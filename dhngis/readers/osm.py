@@ -102,7 +102,7 @@ class _Extract:
 
     def _items(self, kinds: Any, *filters: Any) -> Iterator[Any]:
         # libosmium takes a name such as "http..." or "-" for something other than a file, and a full path for none.
-        processor = osmium.FileProcessor(osmium.io.File(str(self.file.resolve()), _FORMATS[self.packing]), kinds)
+        processor: Any = osmium.FileProcessor(osmium.io.File(str(self.file.resolve()), _FORMATS[self.packing]), kinds)
         for step in filters:
             processor.with_filter(step)
         return (item for item in processor if item.visible)

@@ -15,11 +15,10 @@ from rasterio.windows import Window
 
 from dhngis.errors import InputError
 from dhngis.readers.files import FilePath, check_count, existing_file
-from dhngis.readers.values import Numbers
+from dhngis.readers.values import FOOT_M, Numbers
 
 _WINDOW_CELLS = 512
 _MAX_OVERLAPS = 5_000_000
-_FOOT_M = 0.3048
 _HEIGHTS_ON_EARTH_M = (-450, 8900)
 
 
@@ -90,7 +89,7 @@ def read_heights_m(path: FilePath, xy: Numbers, crs: CRS, given_crs: Any = None)
         cells = (corner + steps).reshape(-1, 2)
         heights = raster.values(cells[:, 0], cells[:, 1]).reshape(4, -1)
         if (raster.dataset.units[0] or "").lower() in ("ft", "foot", "feet", "us survey foot"):
-            heights *= _FOOT_M
+            heights *= FOOT_M
     # Voids such as -9999 and -32768 often go undeclared.
     known = (heights > _HEIGHTS_ON_EARTH_M[0]) & (heights < _HEIGHTS_ON_EARTH_M[1])
     weight = np.where(known, np.prod(1 - np.abs(place - corner - steps), axis=2), 0.0)

@@ -92,7 +92,7 @@ def _text_rows(file: Path, expected: Sequence[str]) -> tuple[Rows, str]:
         named = _named_header(rows, expected)
         header = _first_full_row(rows) if named is None else named
         width = len(rows[header][1]) if rows else 0
-        return width > 1, named is not None, float(np.mean([len(row) == width for _, row in rows[header:]] or [0]))
+        return width > 1, named is not None, float(np.mean([len(row) == width for _, row in rows[header:]] or [False]))
 
     try:
         declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text)

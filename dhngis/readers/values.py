@@ -15,6 +15,7 @@ from dhngis.readers.text import tidy
 
 Numbers = NDArray[np.float64]
 
+FOOT_M = 0.3048
 _SHAPEFILE_LETTERS = 10
 _BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "<na>", "k.a."}
 _YES = {"1", "-1", "true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "kyllä"}
@@ -163,7 +164,7 @@ def check_range(
     advice: str = "Correct it, or leave the cell empty.",
 ) -> None:
     """Refuse numbers outside a range. Empty cells pass."""
-    if (wrong := np.flatnonzero((numbers < low) | (numbers > high))).size:
+    if wrong := np.flatnonzero((numbers < low) | (numbers > high)).tolist():
         allowed = f"lie between {low:g} and {high:g}" if high < math.inf else f"be at least {low:g}"
         allowed = "not be negative" if (low, high) == (0, math.inf) else allowed
         found = name_some(f"{numbers[row]:g} for {labels[row]}" for row in wrong)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -31,7 +31,7 @@ from dhngis.readers.values import match_column
 from dhngis.readers.vector import Layer, Role, read_layer
 from dhngis.settings import Settings
 
-Source = FilePath | gpd.GeoDataFrame
+Source: TypeAlias = FilePath | gpd.GeoDataFrame
 """A file, FILE:LAYER, or a layer in memory."""
 
 PATH_FIELDS = (

@@ -102,6 +102,11 @@ def test_bridges_and_tunnels_meet_streets_only_at_their_ends(column, over):
     assert np.isclose(candidates.routes["length_m"], np.hypot(200, 20)).sum() == 1
 
 
+def test_marks_that_osmnx_leaves_in_its_files_do_not_bar_service_routes(clean):
+    streets = layer(STREETS, bridge=["yes"] + ["nan"] * 6, osmid=["[1, 2]"] + ["3"] * 6)
+    assert_same_graph(prepare_town(streets=streets), clean)
+
+
 def test_streets_that_are_not_lines_are_refused():
     with pytest.raises(InputError, match="holds polygons, but lines are needed"):
         prepare_town(streets=[shapely.box(0, 0, 200, 100)])

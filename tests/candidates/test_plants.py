@@ -1,4 +1,5 @@
 import pytest
+import shapely
 
 from dhngis import InputError
 from tests.towns import PLANT, assert_same_graph, findings, layer, prepare_town, prepared, square, town
@@ -29,6 +30,13 @@ def test_plants_bring_their_own_figures_through_a_shapefile(tmp_path):
     assert producers["id"].tolist() == ["north", "north-2"]
     assert producers[["supply_c", "capacity_eur_kw"]].to_numpy().tolist() == [[65.5, 0], [80, 5]]
     assert producers["capacity_kw"].fillna(-1).tolist() == [300, -1]
+
+
+def test_each_point_of_a_multipoint_is_a_plant():
+    candidates = with_plants(layer([shapely.MultiPoint([PLANT, (230, 0)]), (100, -9)], supply_c=[70, 90]))
+    assert candidates.producers["supply_c"].tolist() == [70, 70, 90]
+    assert candidates.producers["node"].is_unique
+    assert len(findings(candidates, "several points")) == 2
 
 
 def test_plants_may_be_a_table_of_coordinates(tmp_path):
