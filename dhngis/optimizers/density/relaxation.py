@@ -71,7 +71,11 @@ class Relaxation:
         self.floor_flow_kg_s: Array = self.load_w / (capacity_j_kg_k * np.maximum(floor_k, 0.1))
         """What it draws of water at its inlet floor. Any more goes through the bypass."""
         open_k = np.minimum(_OPEN_VALVE_COOLING_K, 0.3 * cooling_k[0])
-        self.open_flow_kg_s: Array = consumers.load_w[0] / (capacity_j_kg_k * open_k)
+        # A small building far away needs flow mainly to keep its pipe warm.
+        thinnest_w_m_k = equations.smooth_conductance_w_m_k(problem.pipe.min_diameter_m, problem.pipe)
+        lost_w = thinnest_w_m_k * self.length_m.sum() / count * (best_c - self.ground_c[0])
+        spare_k = np.maximum(best_c - derived.least_inlet_c(problem), _OPEN_VALVE_COOLING_K)
+        self.open_flow_kg_s: Array = np.maximum(consumers.load_w[0] / open_k, 2 * lost_w / spare_k) / capacity_j_kg_k
         """About the flow at which a consumer's valve is fully open."""
 
     def at_nodes(self, nodes: Index, values: Array) -> Array:
