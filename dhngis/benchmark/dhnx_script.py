@@ -7,8 +7,8 @@ its result in the way that `dhngis --progress json --json` does.
 import json
 import sys
 
-# The planning preset as a linear model, in euros, metres and kilowatts: pipes of DN 20 to 200 at 250 Pa/m and 30 K.
-_PIPE = {"capex_pipes": 0.11, "fix_costs": 700.0, "l_factor": 2e-6, "l_factor_fix": 0.012}
+# Rough straight lines through the planning preset's pipe prices and losses, in euros, metres and kilowatts.
+_PIPE = {"capex_pipes": 0.11, "fix_costs": 700.0, "l_factor": 1e-6, "l_factor_fix": 0.012}
 
 
 def _stage(name: str) -> None:
@@ -35,7 +35,9 @@ def main(path: str) -> None:
     _stage("Building and solving the model")
     heat = {"label_2": "heat", "active": 1}
     bus = {**heat, "excess": 0, "shortage": 0}
-    most_kw = 1.5 * consumers["peak_kw"].sum()
+    # All demand and every possible loss: the tighter this limit, the faster the solver.
+    length_m = network.components["pipes"]["length"].sum()
+    most_kw = 1.05 * (consumers["peak_kw"].sum() + _PIPE["l_factor_fix"] * length_m)
     pipe = {"label_3": "pipe", "active": 1, "nonconvex": 1, "cap_min": 0, "cap_max": most_kw, **_PIPE}
     options = {
         "consumers": {"bus": pd.DataFrame([bus]), "demand": pd.DataFrame([{**heat, "nominal_capacity": 1}])},

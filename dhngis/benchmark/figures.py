@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from dhngis.benchmark.scaling import finished_seconds, fit_growth
 from dhngis.benchmark.tables import mean_runs
@@ -70,6 +70,8 @@ def _time(runs: pd.DataFrame, colors: Mapping[str, str]) -> Figure:
                 ax.plot(routes, fit.seconds(routes), color=colors[method], linewidth=1)
         ax.set(title="Exponential fit" if exponential else "Power fit", ylabel="wall time, s", yscale="log")
         ax.set_xscale("linear" if exponential else "log")
+        for axis in [ax.yaxis] if exponential else [ax.xaxis, ax.yaxis]:
+            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
         ax.label_outer()
         handles = [*ax.get_legend_handles_labels()[0], _STOPPED]
         ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(0, -0.14), frameon=False)

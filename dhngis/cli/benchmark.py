@@ -34,10 +34,11 @@ def case(
     with running(progress) as tell:
         from dhngis.benchmark.cases import named_case
         from dhngis.study.destination import Destination
+        from dhngis.study.steps import load_source
 
         destination = Destination(output, overwrite=overwrite)
         destination.check([])
-        candidates = named_case(name, plants=plants, seed=seed)
+        candidates, _ = load_source(named_case(name, plants=plants, seed=seed), {}, tell)
         destination.write(candidates, tell)
     print_candidates(candidates, destination.files, as_json=as_json)
 

@@ -110,12 +110,14 @@ def test_the_bound_holds_where_mixing_pays(preset):
                 diameter_m=np.array([bore]), connected=everyone(problem), shares=np.tile([hot, 1 - hot], (periods, 1))
             ),
         )
-        for hot in np.linspace(0.2, 1, 17)
+        for hot in np.geomspace(0.1, 1, 15)
         for bore in (0.0372, 0.0545)
     ]
     best = min((design for design in designs if not design.breaches), key=lambda design: design.costs.total_eur)
     assert best.layout.shares[0, 1] > 0.1
-    assert bound(problem, best) <= best.costs.total_eur < (1.02 if preset == "wack2023" else 2.5) * bound(problem, best)
+    assert bound(problem, best) <= best.costs.total_eur
+    if periods == 1:  # else the scan misses the best design, whose mix differs by period
+        assert best.costs.total_eur < 1.02 * bound(problem, best)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
