@@ -13,6 +13,7 @@ from dhngis.optimizers.minlp.stages import Broken, Found, OutOfTime, Task
 from dhngis.optimizers.sizing import size_network
 from dhngis.optimizers.solvers.child import run_in_child
 from dhngis.optimizers.steiner import shortest_network
+from dhngis.physics.derived import peak_share
 from dhngis.physics.problem import Layout, Mask, Problem
 from dhngis.physics.simulate import simulate
 from dhngis.physics.state import Simulation
@@ -38,7 +39,7 @@ def optimize(
     progress("MILP: the shortest network" if start is None else "MILP: the trees of the start")
     built, connected = _first_topology(problem, progress, start)
     first = size_network(problem, built, connected)
-    if not len(problem.consumers.node):
+    if not len(problem.consumers.node) or _lacks_capacity(problem):
         return replace(first.layout, stage="MILP")
     results = _Results(progress)
     if model is None:  # only the child can tell whether a design keeps the user's constraints
@@ -106,6 +107,12 @@ def _first_topology(problem: Problem, progress: Progress, start: Layout | None) 
     cost_factor = routes.cost_factor * np.where(start.diameter_m > 0, 1e-4, 1.0)
     built = shortest_network(replace(problem, routes=routes._replace(cost_factor=cost_factor)), progress=progress)
     return built, start.connected | ~problem.consumers.optional
+
+
+def _lacks_capacity(problem: Problem) -> bool:
+    """Return whether the plants are too small even for a network that loses nothing, so that no search can help."""
+    least_w = problem.consumers.load_w[0] * peak_share(problem, len(problem.consumers.node))
+    return bool(least_w[~problem.consumers.optional].sum() > problem.plants.capacity_w.sum())
 
 
 def _sharing_could_help(problem: Problem, first: Simulation) -> bool:
