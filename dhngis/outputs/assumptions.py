@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from dhngis.errors import count_of
 from dhngis.network import Design
 from dhngis.outputs.tables import flat_settings
 from dhngis.settings import PRESETS, load_settings
@@ -53,17 +54,14 @@ class Assumption(NamedTuple):
 
 def assumptions(design: Design) -> dict[str, list[Assumption]]:
     """Return the main settings by heading, then every other one that differs from the preset."""
-    used = dict(flat_settings(design.settings))
-    name = design.summary.preset
-    preset = dict(flat_settings(load_settings(name).model_dump(mode="json"))) if name in PRESETS else used
+    used, name = _flat(design.settings), design.summary.preset
+    preset = _flat(load_settings(name).model_dump(mode="json")) if name in PRESETS else used
     changed = {key: value for key, value in used.items() if value != preset.get(key)}
-    if any(key.startswith(_CATALOGUE) and (key in changed or key not in used) for key in [*used, *preset]) and any(
-        key.startswith(_CATALOGUE) for key in used
-    ):
-        changed = {key: value for key, value in changed.items() if not key.startswith(_CATALOGUE)}
-        changed[_CATALOGUE] = "the study's own"
-    if any(key.startswith(_CATALOGUE) and key.endswith("price_eur_m") and used[key] is not None for key in used):
-        used = {key: value for key, value in used.items() if not key.startswith("pipes.price_")}
+    if isinstance(changed.get(_CATALOGUE), dict):
+        sizes = design.settings["pipes"]["catalogue"]
+        changed[_CATALOGUE] = f"the study's own, with {count_of(len(sizes), 'size')}"
+        if all(size.get("price_eur_m") is not None for size in sizes):
+            used = {key: value for key, value in used.items() if not key.startswith("pipes.price_")}
 
     groups = {
         heading: [
@@ -78,6 +76,13 @@ def assumptions(design: Design) -> dict[str, list[Assumption]]:
         Assumption(key, _text(value, "", 1), True) for key, value in changed.items() if key not in listed
     ]
     return {heading: rows for heading, rows in groups.items() if rows}
+
+
+def _flat(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings by their dotted names, with the catalogue as one of them."""
+    flat = dict(flat_settings(settings))
+    catalogue = {key: flat.pop(key) for key in list(flat) if key.startswith(f"{_CATALOGUE}.")}
+    return flat | ({_CATALOGUE: catalogue} if catalogue else {})
 
 
 def _text(value: Any, unit: str, per: float) -> str:

@@ -17,7 +17,7 @@ from dhngis.network import Design
 from dhngis.outputs import figures
 from dhngis.outputs.columns import numbers
 from dhngis.outputs.figures import FIGURES, figure_text
-from dhngis.outputs.overlay import overlay_pipes
+from dhngis.outputs.overlay import joint_attribution, overlay_pipes
 from dhngis.outputs.safe_write import replacing
 
 if TYPE_CHECKING:
@@ -74,11 +74,6 @@ def cautions(designs: Mapping[str, Design]) -> list[str]:
     if broken := [name for name, design in designs.items() if design.summary.limits_broken]:
         found.append(f"Limits are broken in {name_some(broken)}.")
     return found
-
-
-def write_comparison(designs: Mapping[str, Design], path: str | Path) -> None:
-    """Write a page with the table and the map, the table alone, or the routes alone, as the suffix says."""
-    Comparison(designs).to_file(path)
 
 
 class Comparison:
@@ -143,12 +138,9 @@ class Comparison:
             case ".xlsx":
                 write_workbook({"Comparison": table}, path)
             case ".geojson":
-                write_geojson({"routes": self.routes}, self._attribution(), path)
+                write_geojson({"routes": self.routes}, joint_attribution(self._designs), path)
             case _:
                 raise InputError(f"The ending of {path} names no format. Choose from {name_some(SUFFIXES, most=4)}.")
-
-    def _attribution(self) -> str:
-        return "; ".join(dict.fromkeys(filter(None, (design.attribution for design in self._designs.values()))))
 
     def _page(self) -> str:
         from dhngis.outputs.charts import map_chart
@@ -168,7 +160,7 @@ class Comparison:
             map=draw_map(scene, in_page=True).get_root().render(),
             map_chart=map_chart(scene),
             settings=changed_settings(self._designs),
-            attribution=self._attribution(),
+            attribution=scene.attribution,
         )
 
     def __repr__(self) -> str:

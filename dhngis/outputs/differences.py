@@ -11,6 +11,7 @@ from dhngis.outputs import classes
 from dhngis.outputs.classes import Classes
 from dhngis.outputs.columns import plants_in_use
 from dhngis.outputs.figures import length
+from dhngis.outputs.overlay import joint_attribution
 from dhngis.outputs.plot import shorten
 from dhngis.outputs.scene import Detail, Layer, Scene, background_routes, plants
 from dhngis.outputs.tables import flat_settings
@@ -58,9 +59,8 @@ def difference_scene(designs: Mapping[str, Design], routes: gpd.GeoDataFrame) ->
         ),
         plants("Plants", sites[~sites.geometry.to_wkt(rounding_precision=0).duplicated().to_numpy()]),
     ]
-    credits = dict.fromkeys(filter(None, (design.attribution for design in designs.values())))
     drawn = [layer for layer in layers if len(layer.features)]
-    return Scene(drawn or [plants("Unused plants", first.producers, classes.GREY)], "; ".join(credits))
+    return Scene(drawn or [plants("Unused plants", first.producers, classes.GREY)], joint_attribution(designs))
 
 
 def changed_settings(designs: Mapping[str, Design]) -> pd.DataFrame:

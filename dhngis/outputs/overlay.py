@@ -35,6 +35,11 @@ def overlay_pipes(designs: Mapping[str, Design]) -> tuple[gpd.GeoSeries, NDArray
     return gpd.GeoSeries(np.concatenate(stretches), crs=crs), np.concatenate(rows)
 
 
+def joint_attribution(designs: Mapping[str, Design]) -> str:
+    """Return the credits of all designs, each once."""
+    return "; ".join(dict.fromkeys(filter(None, (design.attribution for design in designs.values()))))
+
+
 def _cut_at(lines: NDArray[np.object_], junctions: shapely.STRtree) -> tuple[NDArray[np.object_], NDArray[np.intp]]:
     """Cut lines where another design's pipe ends part of the way along them."""
     line, junction = junctions.query(lines, "dwithin", _SAME_PLACE_M)

@@ -94,16 +94,14 @@ def _lead(design: Design) -> str:
 def _cards(design: Design) -> list[tuple[str, str, str, str]]:
     """Return the label, number, unit and footnote of each key figure."""
     summary, pipes = design.summary, design.pipes
-    connected, existing_m = (
-        int(flags(design.consumers, "connected").sum()),
-        pipes["length_m"][flags(pipes, "existing")].sum(),
-    )
+    connected = int(flags(design.consumers, "connected").sum())
+    existing_m = pipes["length_m"][flags(pipes, "existing")].sum()
     years = design.settings.get("economics", {}).get("years")
     horizon = f"over {count_of(years, 'year')}" if years else "over the horizon"
     payback = figure_text(summary, "payback_years")
     notes = {
         "connected": f"of {len(design.consumers):,} in the study",
-        "trench_m": f"{figures.length(existing_m)} of it exist" if existing_m else "each with two pipes",
+        "trench_m": f"{figures.length(existing_m)} already laid" if existing_m else "each with two pipes",
         "peak_kw": "fed in by the plants",
         "heat_delivered_mwh": "to the buildings",
         "investment_eur": "as paid today",
@@ -121,7 +119,7 @@ def _cards(design: Design) -> list[tuple[str, str, str, str]]:
     if not connected:
         shown = shown[:2] if pipes.empty else [field for field in shown if getattr(summary, field)]
     cards = [(FIGURES[field].label, *str(values[field]).partition(" ")[::2], notes[field]) for field in shown]
-    return cards[: len(cards) // 4 * 4 or None] if len(cards) > 8 else cards
+    return cards if len(cards) == len(notes) else cards[:8]  # whole rows of four
 
 
 def _basis(design: Design) -> str:

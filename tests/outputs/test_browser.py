@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 
+import folium
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -150,6 +151,18 @@ def test_every_kind_of_map_loads(visit, make, tmp_path):
     layers.explore().save(tmp_path / "map.html")
     visit.open(tmp_path / "map.html")
     expect(visit.map.locator(".dh-plant")).to_have_count(len(layers.producers))
+
+
+def test_a_user_can_add_folium_layers_with_pop_ups(visit, tmp_path):
+    design = designs.tree()
+    spot = design.nodes.geometry[[5]]
+    degrees = spot.to_crs(4326).iloc[0]
+    chart = design.explore()
+    folium.CircleMarker([degrees.y, degrees.x], fill=True, popup='<p class="dh-popup">School</p>').add_to(chart)
+    chart.save(tmp_path / "map.html")
+    visit.open(tmp_path / "map.html")
+    assert visit.click(spot.iloc[0], spot.crs) == "School"
+    assert visit.click(design.consumers.geometry[0], spot.crs).startswith("Far")
 
 
 def test_a_comparison_shows_who_builds_a_route(visit, tmp_path):

@@ -64,6 +64,15 @@ def test_importing_pandapipes_does_not_break_the_charts(words_of):
     assert "Bill of materials" in words_of(designs.overloaded())
 
 
+def test_a_priced_catalogue_takes_the_place_of_the_price_formula(words_of):
+    design = designs.overloaded()
+    pipes = design.settings["pipes"]
+    sizes = [size | {"price_eur_m": 500.0} for size in pipes["catalogue"][:3]]
+    text = words_of(dataclasses.replace(design, settings=design.settings | {"pipes": pipes | {"catalogue": sizes}}))
+    assert "pipes.catalogue the study's own, with 3 sizes" in text
+    assert "Base price" not in text
+
+
 def test_only_settings_that_differ_from_the_preset_are_marked(tmp_path):
     designs.detour().report(tmp_path / "report.html")
     assert re.findall("<mark>(.*?)</mark>", (tmp_path / "report.html").read_text("utf-8")) == ["Marked", "2 m/s"]

@@ -1,3 +1,6 @@
+// The pop-ups that a user adds with folium need this much of jQuery.
+window.$ ??= (html) => [...document.createRange().createContextualFragment(html).children];
+
 // Draws a scene (see scene.py) on a Leaflet map. Users' text reaches the page only as text nodes.
 function drawScene(map, scene) {
   "use strict";
