@@ -3,7 +3,7 @@
 import numpy as np
 
 from dhngis.physics.mesh_newton import MeshPeriod, MeshState
-from dhngis.physics.problem import Array
+from dhngis.physics.problem import Array, Index
 
 _CAPACITY_AIM = 1 - 2e-7
 """Just below the capacity, so that what is left of the iteration's error never breaks it."""
@@ -30,7 +30,7 @@ def cheapest_first(period: MeshPeriod, start_kg_s: Array | None = None) -> MeshS
 
 def fill_up(
     period: MeshPeriod,
-    order: Array,
+    order: Index,
     ceiling: Array,
     start_kg_s: Array | None = None,
     *,
@@ -66,7 +66,7 @@ def fill_up(
     return state
 
 
-def _share_out(order: Array, ceiling: Array, most: Array) -> Array:
+def _share_out(order: Index, ceiling: Array, most: Array) -> Array:
     shares, left = np.zeros(len(order)), 1.0
     for plant in order:
         shares[plant] = min(left, ceiling[plant], most[plant])
@@ -86,7 +86,7 @@ def _extrapolate(tried: list[Array], wanted: list[Array]) -> Array:
     return wanted[-1]
 
 
-def _admit(period: MeshPeriod, order: Array, ceiling: Array, plant: int, without: MeshState) -> MeshState:
+def _admit(period: MeshPeriod, order: Index, ceiling: Array, plant: int, without: MeshState) -> MeshState:
     """Raise a cool plant's ceiling to where it gives the most heat, and return that state.
 
     Beyond that share its water mostly warms the return, and the flows grow without bound.

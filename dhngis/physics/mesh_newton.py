@@ -21,6 +21,7 @@ _ROUGH_TOLERANCE_K = 1e-5
 """Accepted where rounding keeps the steps from getting any further."""
 _ATTEMPTS = ((1.0, 60), (0.25, 200))
 """The longest step in the logarithm of a flow, and the number of steps."""
+_LEAPS = (4.0, 30.0)
 _RUNAWAY_COOLING_K = 0.02
 """Flows that would carry all loads and losses at less cooling than this are running away: someone is too cold."""
 _IDLE_SHARE = 1e-13
@@ -81,7 +82,14 @@ class MeshPeriod:
             if surplus_k < _ROUGH_TOLERANCE_K:
                 return state
             if np.isinf(surplus_k) and flow_kg_s is least_kg_s:
-                break
+                return None
+        # Where two streams meet, a little more flow may draw a cold trickle from one side; only much more helps.
+        for leap in _LEAPS:
+            cold = self.surplus_k(state)[0] < -0.5 * np.abs(self.surplus_k(state)[0]).max()
+            flow_kg_s = state.consumer_kg_s * np.where(cold, leap, 1.0)
+            trial, surplus_k = self._iterate(shares, flow_kg_s, *_ATTEMPTS[1], most_kg_s)
+            if surplus_k < _ROUGH_TOLERANCE_K:
+                return trial
         return None
 
     def carry(self, shares: Array, consumer_kg_s: Array, near: MeshState | None = None) -> MeshState:

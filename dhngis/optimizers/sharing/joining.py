@@ -58,7 +58,7 @@ class Joiner:
                     if merged.cost_eur < current.cost_eur:
                         current, touched = merged, touched | nodes
                         self.found.append(merged)
-                elif not self.large and rank < 16:
+                elif not self.large and rank < 20:
                     self.found.append(rate(self.model, self._merge(before.plan, nodes, part)))
             if current is before:
                 return

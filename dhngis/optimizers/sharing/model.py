@@ -1,6 +1,7 @@
 """The problem and a trial design, in the form that the compiled estimate reads."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -145,7 +146,7 @@ class Plan(NamedTuple):
     sketch: Sketch
 
     def copy(self) -> "Plan":
-        copy = np.ndarray.copy
+        copy: Callable[[Any], Any] = np.ndarray.copy
         parts = Controls(*map(copy, self.controls)), Output(*map(copy, self.output)), Sketch(*map(copy, self.sketch))
         return Plan(self.built.copy(), self.connected.copy(), self.size.copy(), *parts)
 

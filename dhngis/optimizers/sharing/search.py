@@ -20,7 +20,7 @@ from dhngis.progress import Progress
 
 _STAGE = "Trying plants that share a network"
 _FORESTS = 3
-_STRAYS = 3
+_STRAYS = 6
 """Trunks that stray from the cheapest, for each pair of plants whose water could mix."""
 _JOINING_WORK = 20_000_000
 _JOINING_WORK_PER_ROUTE = 1_200
@@ -98,8 +98,11 @@ def _race(model: Model, plans: list[Rated], price_eur: Array, progress: Progress
     """Anneal the best plans in rounds of equal work, with half as many in each. Return all, the winner first."""
     pipes = int(plans[0].plan.built.sum())
     spare = len(price_eur) - pipes
-    work = min(_ANNEALING_WORK, 6 * (pipes + 10) ** 2 * min(spare + 1, 2 * pipes))
-    field, out = plans[:8], []
+    work = min(_ANNEALING_WORK, max(pipes, 6) * (pipes + 10) ** 2 * min(spare + 1, 2 * pipes))
+    if np.ptp(model.supply.supply_c) == 0:  # Only mixing asks for routes that differ much from the forest's.
+        work //= 4
+    field = plans[:9]
+    out: list[Rated] = []
     for round_number in range(3):
         heats = np.geomspace(_HEATS[0] * 0.8**round_number, _HEATS[1], _STEPS)
         for place, rated in enumerate(field):

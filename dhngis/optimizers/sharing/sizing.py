@@ -16,7 +16,7 @@ from dhngis.physics import derived, graph
 from dhngis.physics.mesh_dispatch import cheapest_first, fill_up
 from dhngis.physics.mesh_graph import find_meshes
 from dhngis.physics.mesh_newton import MeshPeriod
-from dhngis.physics.problem import Array, Layout, Mask, Problem
+from dhngis.physics.problem import Array, Index, Layout, Mask, Problem
 from dhngis.physics.simulate import simulate
 from dhngis.physics.state import Simulation
 from dhngis.progress import Progress
@@ -57,7 +57,7 @@ def size_mesh(problem: Problem, built: Mask, connected: Mask, shares: Array | No
 
 def size_plan(problem: Problem, model: Model, plan: Plan, built: Mask, connected: Mask) -> Simulation:
     """Return the design that these routes give under a plan's controls, mended where the estimate missed a limit."""
-    built = useful_routes(problem, built, connected, plan.controls.open * 1.0)
+    built = useful_routes(problem, built, connected, plan.controls.open.astype(float))
 
     def sized(trial: Plan, *, thorough: bool) -> Simulation:
         return _Sizer(problem, built, connected, None, (model, trial)).size(thorough=thorough)
@@ -65,7 +65,8 @@ def size_plan(problem: Problem, model: Model, plan: Plan, built: Mask, connected
     best = sized(plan, thorough=True)
     groups = shared_networks(model, plan)
     trials = min(_MOST_TRIALS, _TRIAL_PIPES // (4 * int(built.sum()) + 1))
-    if not (groups and trials and any(b.limit not in {"unreached", "temperature"} for b in best.breaches)):
+    short = any(model.supply.capacity_w[g].sum() < best.installed_w[g].sum() * 0.98 for g in groups)
+    if short or not (groups and trials and any(b.limit not in {"unreached", "temperature"} for b in best.breaches)):
         return best
 
     def judge(trial: Plan) -> float:
@@ -117,7 +118,7 @@ class _Sizer:
     def _offered_m(self, bore_m: float) -> float:
         bores_m = self.problem.catalogue.diameter_m
         if self.listed:
-            return bores_m[min(np.searchsorted(bores_m, bore_m), len(bores_m) - 1)]
+            return bores_m[min(int(np.searchsorted(bores_m, bore_m)), len(bores_m) - 1)]
         return min(max(bore_m, self.problem.pipe.min_diameter_m), self.problem.pipe.max_diameter_m)
 
     def _converge(self, first_m: Array) -> Simulation:
@@ -196,7 +197,7 @@ class _Sizer:
         free = np.flatnonzero(self.free & (best.sizing_flow_kg_s > 0))
         if len(free) > _FEW_PIPES:
             free = free[self.looped[free]] if best.breaches else free[:0]
-        trials = min(_MOST_TRIALS * (1 + 3 * self.looped.any()), _TRIAL_PIPES // (int(self.built.sum()) + 1))
+        trials = min(_MOST_TRIALS * (4 if self.looped.any() else 1), _TRIAL_PIPES // (int(self.built.sum()) + 1))
         for ratio in (1.0,) if self.listed else (1.2, 1.05) * bool(self.looped.any()):
             improved = True
             while improved:
@@ -213,7 +214,7 @@ class _Sizer:
                         break
         return best
 
-    def _nearby_m(self, best: Simulation, free: Array, ratio: float) -> Iterator[Array]:
+    def _nearby_m(self, best: Simulation, free: Index, ratio: float) -> Iterator[Array]:
         """Yield the diameters in which one pipe is a step up or down, or two on loops are."""
         problem, now_m = self.problem, best.layout.diameter_m
         if self.listed:
@@ -233,7 +234,7 @@ class _Sizer:
             yield diameter_m
 
 
-def _bounds(controls: Controls, period: int, plants: np.ndarray, last: int) -> tuple[Array, Array]:
+def _bounds(controls: Controls, period: int, plants: Index, last: int) -> tuple[Array, Array]:
     """Return the ceilings and capacities of a network's plants, of which the last gives whatever is left."""
     ceiling, installed_w = controls.ceiling[period, plants], controls.installed_w[plants]
     ceiling[last], installed_w[last] = 1.0, np.inf

@@ -6,7 +6,7 @@ import numpy as np
 
 from dhngis.optimizers.sharing.estimate import estimate_eur
 from dhngis.optimizers.sharing.model import Model, Plan
-from dhngis.physics.problem import Array, Index
+from dhngis.physics.problem import Index
 from dhngis.progress import Progress
 
 PATIENCE = 40
@@ -117,7 +117,7 @@ class Tuner:
         return better
 
 
-def tune(model: Model, plan: Plan, network: Array, spent: Callable[[], bool], *, points: int, step: float) -> Tuner:
+def tune(model: Model, plan: Plan, network: Index, spent: Callable[[], bool], *, points: int, step: float) -> Tuner:
     """Return the best controls for a plan whose routes are new. ``network`` numbers each plant's network."""
     plants = model.supply.cheapest_first[plan.controls.open[model.supply.cheapest_first]]
     groups = [plants[network[plants] == number] for number in np.unique(network[plants])]
