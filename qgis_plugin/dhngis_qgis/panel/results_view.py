@@ -7,6 +7,7 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QHeaderView,
+    QSizePolicy,
     QTableWidget,
     QTableWidgetItem,
     QTreeWidget,
@@ -103,6 +104,9 @@ class ResultsView(QWidget):
         self.problem_tree = QTreeWidget()
         self.problem_tree.setHeaderLabels(["Problems (click one to zoom to it)"])
         self.problem_tree.setUniformRowHeights(True)
+        # It takes the room that is left, so that the chosen problem's whole text below it stays in sight.
+        self.problem_tree.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+        self.problem_tree.setMinimumHeight(6 * self.fontMetrics().height())
         self.problem_tree.currentItemChanged.connect(self._zoom_to_problem)
         self.problem_text = text_label()
 
@@ -209,8 +213,7 @@ class ResultsView(QWidget):
                 branch.setIcon(0, QgsApplication.getThemeIcon(icon))
                 for index in indices:
                     problem = self._problems[index]
-                    text = ": ".join(filter(None, [problem.feature, problem.message]))
-                    QTreeWidgetItem(branch, [text]).setData(0, _INDEX, index)
+                    QTreeWidgetItem(branch, [problem.text]).setData(0, _INDEX, index)
                 branch.setExpanded(severity == "limit")
 
     def _zoom_to_problem(self, item: QTreeWidgetItem | None) -> None:

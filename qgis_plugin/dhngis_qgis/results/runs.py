@@ -35,6 +35,10 @@ class Problem(NamedTuple):
     message: str
     geometry: QgsGeometry
 
+    @property
+    def text(self) -> str:
+        return self.message if self.feature in self.message else f"{self.feature}: {self.message}"
+
 
 class Run:
     """The layers of one candidates or design file."""

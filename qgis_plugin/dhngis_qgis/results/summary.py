@@ -104,7 +104,7 @@ class Summary:
             return "The design is empty: no building is worth connecting at this heat price."
         if self.values.get("method") == "simulate":
             broken = self.number("limits_broken")
-            return f"The given pipes {'break limits; see the problems below' if broken else 'keep every limit'}."
+            return f"The given pipes {'break the limits listed below' if broken else 'keep every limit'}."
         sentences = {
             "optimal": ["Proven optimal."],
             "time_limit": ["Stopped early, with the best design so far."],

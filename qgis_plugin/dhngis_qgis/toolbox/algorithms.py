@@ -58,7 +58,8 @@ class _Command(QgsProcessingAlgorithm):
         return self.title
 
     def shortHelpString(self) -> str:
-        return self.explanation
+        plants = " A layer of plants may have the fields id, supply_c, heat_eur_kwh and capacity_kw."
+        return f"{self.explanation}{'' if self.reads else plants} Settings are given one a line."
 
     def tags(self) -> list[str]:
         return ["district heating", "heat network", "pipes", self.command]
@@ -187,7 +188,7 @@ class Prepare(_Command):
 
 class Optimize(_Command):
     command = "optimize"
-    title = "Optimize candidates"
+    title = "Optimise candidates"
     explanation = "Chooses the routes and pipe sizes of the cheapest network that keeps the limits."
     reads = "Candidates or design"
     searches = True

@@ -33,8 +33,8 @@ _Kind = QgsProcessing.SourceType
 _VECTORS = {
     "STREETS": ("Streets", [_Kind.TypeVectorLine]),
     "BUILDINGS": ("Buildings", [_Kind.TypeVectorPolygon, _Kind.TypeVectorPoint]),
-    "PLANTS": ("Plants (may have supply_c, heat_eur_kwh and capacity_kw)", [_Kind.TypeVectorPoint]),
-    "EXISTING_PIPES": ("Existing pipes (with dn or diameter_m)", [_Kind.TypeVectorLine]),
+    "PLANTS": ("Plants", [_Kind.TypeVectorPoint]),
+    "EXISTING_PIPES": ("Existing pipes (with dn)", [_Kind.TypeVectorLine]),
     "AREA": ("Only within", [_Kind.TypeVectorPolygon]),
     "NO_GO": ("No digging in", [_Kind.TypeVectorPolygon]),
 }
@@ -59,8 +59,8 @@ def input_parameters() -> list[QgsProcessingParameterDefinition]:
     return [
         vectors["STREETS"],
         vectors["BUILDINGS"],
-        QgsProcessingParameterFile("OSM", "OpenStreetMap file, for what no layer gives", optional=True),
-        QgsProcessingParameterExtent("BBOX", "Or download this extent from OpenStreetMap", optional=True),
+        QgsProcessingParameterFile("OSM", "Or an OpenStreetMap file", optional=True),
+        QgsProcessingParameterExtent("BBOX", "Or an extent to download", optional=True),
         *(
             QgsProcessingParameterField(name, label, parentLayerParameterName="BUILDINGS", optional=True)
             for name, label in _COLUMNS.items()
@@ -83,7 +83,7 @@ def search_parameters() -> list[QgsProcessingParameterDefinition]:
 
 
 def settings_parameters() -> list[QgsProcessingParameterDefinition]:
-    label = "Settings, one a line, such as limits.velocity_m_s = 2"
+    label = "Settings, such as limits.velocity_m_s = 2"
     return [
         QgsProcessingParameterString("SETTINGS", label, multiLine=True, optional=True),
         _advanced(QgsProcessingParameterEnum("PRESET", "Preset", PRESETS, optional=True, usesStaticStrings=True)),

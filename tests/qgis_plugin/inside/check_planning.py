@@ -108,7 +108,7 @@ def test_the_sample_suburb_is_planned_and_styled(panel, tmp_path):
 
     problem = next(problem for problem in run.problems() if problem.feature and not problem.geometry.isEmpty())
     tree = panel.results.problem_tree
-    tree.setCurrentItem(tree.findItems(f"{problem.feature}: {problem.message}", Qt.MatchFlag.MatchRecursive)[0])
+    tree.setCurrentItem(tree.findItems(problem.text, Qt.MatchFlag.MatchRecursive)[0])
     centre = iface.mapCanvas().mapSettings().mapToLayerCoordinates(pipes, iface.mapCanvas().center())
     assert centre.distance(problem.geometry.boundingBox().center()) < 2
 

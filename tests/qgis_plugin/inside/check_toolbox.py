@@ -74,8 +74,10 @@ def test_a_model_chains_prepare_optimize_and_simulate(panel, tmp_path):
     assert panel.results.current_run().group.name() == "checked (simulated)"
 
 
-def test_plan_runs_in_the_background_and_loads_its_design(panel, tmp_path):
-    parameters = village_parameters() | {"OUTPUT": str(tmp_path / "design.gpkg"), "LOAD": True}
+def test_plan_runs_with_its_dialogs_defaults_and_loads_its_design(panel, tmp_path):
+    dialog = processing.createAlgorithmDialog("dhngis:plan", village_parameters())
+    parameters = dialog.createProcessingParameters() | {"OUTPUT": str(tmp_path / "design.gpkg")}
+    dialog.close()
     succeeded, results = in_background("dhngis:plan", parameters, QgsProcessingFeedback())
     assert succeeded
     pause()
