@@ -93,7 +93,7 @@ def linear_milp(problem: Problem, progress: Progress) -> Mask:
     solutions = program.branch(whole, progress, gap=_MILP_GAP).solutions
     if not solutions:
         raise InfeasibleError("The linear model found no network in its time. Give it a longer time limit.")
-    return (solutions[-1].reshape(-1, width)[:, :arcs] > 0.5).reshape(-1, arcs // 2).any(axis=0)
+    return solutions[-1].reshape(-1, width)[:, :arcs].reshape(-1, arcs // 2).max(axis=0) > 0.5
 
 
 def _linear_costs(problem: Problem, plant: int, able: Mask) -> Array:

@@ -33,7 +33,7 @@ def write_figures(runs: pd.DataFrame, designs: Mapping[str, Mapping[str, Design]
     means = mean_runs(runs)
     means = means[means["status"] != "failed"]
     ring, two_plants = (means[means["family"] == family] for family in _SHOWN_ROUTES)
-    figures = {}
+    figures: dict[str, Figure] = {}
     if len(ring):
         figures |= {"time": _time(ring, colors), "cost": _cost(ring, colors), "rings": _networks(ring, designs)}
     if len(two_plants):

@@ -49,7 +49,8 @@ def missed_targets(row: Row, result: Mapping[str, Any]) -> str:
     """Return what a row missed or could not show, in words; no text if it met every target."""
     if result["error"]:
         return f"failed: {result['error']}"
-    missed, unknown = [], []
+    missed: list[str] = []
+    unknown: list[str] = []
     for target, words in _words(row).items():
         value, limit = result.get(target.column), getattr(row, target.key)
         if value is None:
