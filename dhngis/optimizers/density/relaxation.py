@@ -52,7 +52,7 @@ class Relaxation:
         """1 where water may only run from start to end, -1 for the reverse, else 0."""
 
         count = len(consumers.node)
-        self.peak_share = derived.peak_share(problem, np.bincount(self.consumer_part)[self.consumer_part])
+        self.peak_share = derived.peak_share(problem, np.bincount(self.consumer_part)[self.consumer_part].astype(float))
         everyone = np.ones(count, dtype=bool)
         loads = [derived.period_loads(problem, t, everyone, self.peak_share) for t in range(self.period_count)]
         self.load_w: Array = np.array([period.load_w for period in loads])
