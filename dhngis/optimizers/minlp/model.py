@@ -6,17 +6,13 @@ one diameter, which is their eq. 4.
 
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from dhngis.optimizers.minlp import expressions
 from dhngis.optimizers.minlp.limits import add_helper_constraints, add_limits
 from dhngis.optimizers.minlp.periods import add_period, constraints
 from dhngis.optimizers.minlp.superstructure import Superstructure
-from dhngis.physics import derived, equations
-from dhngis.physics.problem import Index, Mask, Problem
+from dhngis.physics import derived, equations, graph
 
 Model = Any
 """A ``pyomo.environ.ConcreteModel``, whose attributes are made at run time."""
@@ -43,13 +39,6 @@ def added_constraints(model: Model) -> list[Any]:
     rows = model.component_data_objects(pyo.Constraint, active=True)
     names = {id(part): part.name for part in model.component_objects(pyo.Constraint)}
     return [row for row in rows if names[id(row.parent_component())] not in model.own_components]
-
-
-def joined_parts(problem: Problem, routes: Mask) -> Index:
-    """Return, for each node, the number of the part that these routes join it to."""
-    ends = problem.routes.start[routes], problem.routes.end[routes]
-    joined = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(problem.node_count,) * 2)
-    return csgraph.connected_components(joined, directed=False)[1]
 
 
 def _add_choices(model: Model, net: Superstructure) -> None:
@@ -114,7 +103,7 @@ def _add_topology(model: Model, net: Superstructure) -> None:
 
     # Nodes that required routes join are fed once between them, or an idle route would close a loop.
     part_of = dict(
-        zip(problem.names.nodes.tolist(), joined_parts(problem, problem.routes.required).tolist(), strict=True)
+        zip(problem.names.nodes.tolist(), graph.parts(problem, problem.routes.required).tolist(), strict=True)
     )
     feeds_of: dict[int, list[Any]] = {}
     for arc in net.arcs:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dhngis.errors import InputError, name_some
-from dhngis.optimizers.minlp.model import joined_parts
+from dhngis.physics import graph
 from dhngis.physics.problem import Problem
 from dhngis.settings.model import SolverSettings
 
@@ -40,7 +40,7 @@ def refuse_problem(problem: Problem) -> None:
             "Open the loop, or use method hybrid."
         )
 
-    part = joined_parts(problem, routes.required)[plants.node]
+    part = graph.parts(problem, routes.required)[plants.node]
     for limited in np.flatnonzero(np.isfinite(plants.capacity_w)):
         if len(together := np.flatnonzero(part == part[limited])) > 1:
             raise InputError(

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dhngis.optimizers.minlp.model import Model, joined_parts
+from dhngis.optimizers.minlp.model import Model
 from dhngis.optimizers.minlp.periods import IDLE_KG_S, LEAST_KG_S
 from dhngis.optimizers.minlp.superstructure import Superstructure
 from dhngis.optimizers.solvers.nonlinear import Columns
 from dhngis.optimizers.steiner.graph import arcs_by_node
-from dhngis.physics import derived, equations
+from dhngis.physics import derived, equations, graph
 from dhngis.physics.problem import Array, Index, Layout, Mask
 from dhngis.physics.state import Simulation, State
 
@@ -35,7 +35,7 @@ class ModelValues:
     def choice_of(self, built: Mask, connected: Mask) -> Array:
         """Return the binaries and loads of a forest. Each tree is fed by its cheapest plant that is hot enough."""
         net, problem, arcs = self.net, self.net.problem, self.net.arc_arrays
-        part = joined_parts(problem, built)
+        part = graph.parts(problem, built)
         feeds, serves = np.zeros(self.feeds.shape), np.zeros(self.serves.shape)
         price = derived.heat_eur_w(problem).sum(axis=0) + derived.capacity_eur_w(problem)
         for plant in np.argsort(price, kind="stable"):
