@@ -93,7 +93,7 @@ def _by_dn(layer: QgsVectorLayer, ramp: QgsGradientColorRamp) -> QgsFeatureRende
         for index, dn in enumerate(sorted(bores_m))
     ]
     # The last class takes every other value, so that a pipe which is drawn or changed by hand stays visible.
-    categories.append(QgsRendererCategory("", _pipe_symbol(QColor("#1f78b4")), "other size"))
+    categories.append(QgsRendererCategory("", _pipe_symbol(QColor("#1f78b4")), "changed by hand"))
     return QgsCategorizedSymbolRenderer("dn", categories)
 
 
