@@ -30,7 +30,7 @@ def test_pipes_are_drawn_the_way_the_supply_flows():
     design = plan(street())
     assert design.pipes[["from_node", "to_node"]].to_numpy().tolist() == [[0, 1], [1, 2]]
     assert shapely.get_point(design.pipes.geometry[0], 0).equals(design.producers.geometry[0])
-    assert design.pipes["dn"].tolist() == [40, 32]
+    assert design.pipes["dn"].tolist() == [50, 32]  # 1.33 kg/s would lose just over 250 Pa/m in DN 40
     assert design.producers["heat_kw"].sum() == pytest.approx(
         design.consumers["heat_kw"].sum() + design.pipes["heat_loss_kw"].sum()
     )

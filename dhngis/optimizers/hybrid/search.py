@@ -25,8 +25,6 @@ from dhngis.progress import Progress
 
 _TRIES_PER_CALL = 50_000
 """Between two looks at the clock."""
-_BLIND_SHARE = 0.05
-"""Of the moves that are judged, whatever the estimate says of them."""
 
 
 class Trial(NamedTuple):
@@ -81,22 +79,24 @@ class Search:
         """Anneal on the full model, which sees the moves that the estimate finds close. Return the best trees seen."""
         scratch, bench = new_scratch(self.space), new_bench(self.space, self.model)
         seen, current, doubt_eur = {self.fingerprint(start.tree): start}, start, hot_eur
+        # Some moves are judged whatever the estimate says of them: on a small graph, many.
+        blind_share = np.clip(10 / max(len(self.space.movable), 1), 0.05, 0.6)
         for done in range(verdicts if len(self.space.movable) else 0):
             self.check_time()
             allowed_eur = hot_eur * (1 - done / verdicts) ** 2 * rng.exponential()
-            blind = rng.random() < (0.5 if current.rank[0] else _BLIND_SHARE)
+            blind = rng.random() < (0.5 if current.rank[0] else blind_share)
             screen_eur = np.inf if blind else allowed_eur + 2 * doubt_eur
-            tree = current.tree.copy()
-            estimate_eur, *plants = moves.anneal(self.space, self.tariff, tree, scratch, rng, 0.0, screen_eur, 300, 1)
-            if np.isnan(estimate_eur):
-                continue
+            tree, plants = current.tree.copy(), set()
+            for _ in range(rng.integers(1, 4) if blind else 1):  # At a limit, only a swap can gain.
+                estimate_eur, *two = moves.anneal(self.space, self.tariff, tree, scratch, rng, 0.0, screen_eur, 300, 1)
+                plants |= set(two) & set(range(len(current.verdicts)))
             trial = seen.get(key := self.fingerprint(tree))
             if trial is None:
                 trial = seen[key] = Trial(tree, current.verdicts.copy())
-                for plant in set(plants) - {len(trial.verdicts)}:
+                for plant in plants:
                     judge_plant(self.space, self.tariff, self.model, tree, plant, bench, trial.verdicts[plant])
             (excess, cost_eur), (old_excess, old_eur) = trial.rank, current.rank
-            if not (blind or excess or old_excess):
+            if plants and not (blind or excess or old_excess):
                 doubt_eur += 0.05 * (abs(cost_eur - old_eur - estimate_eur) - doubt_eur)
             if excess < old_excess or (excess == old_excess and cost_eur < old_eur + allowed_eur):
                 current = trial

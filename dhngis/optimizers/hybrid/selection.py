@@ -6,6 +6,7 @@ from dhngis.optimizers.hybrid.space import Records, Space, used_edges
 from dhngis.optimizers.hybrid.tariff import Tariff, edge_eur
 from dhngis.physics import graph
 from dhngis.physics.jit import kernel
+from dhngis.physics.pressure import path_sums
 from dhngis.physics.problem import Array, Index, Mask
 
 
@@ -14,10 +15,20 @@ def paying_seats(space: Space, tariff: Tariff, tree: Records, income_eur: Array)
 
     ``income_eur`` is by node, and infinite where a consumer must be served.
     """
-    root = len(tree) - 1
-    edges = space.edges
-    links = graph.adjacency(root + 1, edges["start"], edges["end"], used_edges(space, tree))
-    return _prune(edges, tariff, tree, graph.grow(links, np.array([root])).node, space.weight, income_eur)
+    return _prune(space.edges, tariff, tree, _walk(space, tree).node, space.weight, income_eur)
+
+
+def shared_cost_eur(space: Space, tariff: Tariff, tree: Records) -> Array:
+    """Return each consumer's cost if every pipe is shared out by flow, at the least that a pipe costs."""
+    forest = _walk(space, tree)
+    rate_eur = np.where(forest.parent < 0, 0.0, space.edges["least_eur"][forest.route] / tree["load"][forest.node])
+    path_eur = path_sums(forest.parent, rate_eur)[forest.positions(len(tree))[space.seat]]
+    return path_eur * space.consumer_weight + tariff.serve_eur[space.seat, tree["plant"][space.seat]]
+
+
+def _walk(space: Space, tree: Records) -> graph.Forest:
+    links = graph.adjacency(len(tree), space.edges["start"], space.edges["end"], used_edges(space, tree))
+    return graph.grow(links, np.array([len(tree) - 1]))
 
 
 @kernel

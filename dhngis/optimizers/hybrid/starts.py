@@ -6,7 +6,7 @@ import numpy as np
 
 from dhngis.optimizers.hybrid.paths import grow_tree
 from dhngis.optimizers.hybrid.search import Search, Trial
-from dhngis.optimizers.hybrid.selection import paying_seats
+from dhngis.optimizers.hybrid.selection import paying_seats, shared_cost_eur
 from dhngis.optimizers.hybrid.space import Records, used_edges
 from dhngis.physics import derived, graph
 from dhngis.physics.problem import Array, Layout, Mask
@@ -53,13 +53,18 @@ def reselect(search: Search, trial: Trial) -> Trial:
         return search.judge(grow_tree(space, _with_choice(search, cost, connected)))
 
     trials = [trial, pruned(reward_eur)]
-    if trials[-1].rank[0]:  # A limit binds: charge for flow, or drop the consumers that lie highest or lowest.
+    if trials[-1].rank[0]:  # A limit binds: charge for flow, or drop the least worthwhile, or the highest and lowest.
         dearest_eur = (reward_eur / space.consumer_weight).max() * space.consumer_weight
         trials.append(_least_that_fits(lambda part: pruned(reward_eur - part * dearest_eur)))
-        plant_m = problem.elevation_m[problem.plants.node[np.minimum(whole["plant"][space.seat], len(opened) - 1)]]
-        height_m = np.abs(problem.elevation_m[problem.consumers.node] - plant_m)
-        if height_m.any():
-            trials.append(_least_that_fits(lambda part: pruned(reward_eur * (height_m < (1 - part) * height_m.max()))))
+        plant = np.minimum(whole["plant"][space.seat], len(opened) - 1)
+        height_m = np.abs(problem.elevation_m[problem.consumers.node] - problem.elevation_m[problem.plants.node[plant]])
+        burden = shared_cost_eur(space, search.tariff, whole) - reward_eur
+
+        def without_worst(fault: Array) -> Trial:
+            place = np.argsort(np.argsort(-fault, kind="stable")) / len(fault)
+            return _least_that_fits(lambda part: pruned(reward_eur * (place >= part)))
+
+        trials += [without_worst(fault) for fault in (burden / space.consumer_weight, height_m) if fault.any()]
     return min(trials, key=lambda trial: trial.rank)
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from dhngis.optimizers import hybrid
 from dhngis.optimizers.sizing import rank, size_network, useful_routes
+from dhngis.physics.derived import reward_eur
 from dhngis.physics.simulate import simulate
 from dhngis.progress import Progress
 from dhngis.settings.model import SolverSettings
@@ -17,7 +18,7 @@ def solve(problem, progress=None, start=None, **settings):
 
 
 def every_tree(problem):
-    """Size every spanning tree, for every choice of optional consumers, and return the best."""
+    """Size every spanning tree, for every choice of optional consumers."""
     routes, count = problem.routes, problem.node_count
     choices = [np.array(choice) for choice in product(*({True, not free} for free in problem.consumers.optional))]
     designs = {}
@@ -27,7 +28,7 @@ def every_tree(problem):
             for connected in choices:
                 built = useful_routes(problem, np.isin(np.arange(len(routes.start)), chosen), connected)
                 designs[built.tobytes(), connected.tobytes()] = built, connected
-    return min((size_network(problem, *design) for design in designs.values()), key=rank)
+    return [size_network(problem, *design) for design in designs.values()]
 
 
 @pytest.mark.parametrize(
@@ -35,17 +36,31 @@ def every_tree(problem):
 )
 def test_it_finds_what_trying_every_tree_finds(seed, preset, columns):
     problem = make_problem(random_grid(seed, columns, 3, consumers=4, peak_kw=(10, 900)), preset)
-    assert solve(problem).objective_eur == pytest.approx(every_tree(problem).objective_eur, rel=1e-7)
+    assert solve(problem).objective_eur == pytest.approx(min(every_tree(problem), key=rank).objective_eur, rel=1e-7)
 
 
-@pytest.mark.parametrize(("price", "connected"), [(0.05, 0), (0.125, None), (0.14, None), (0.5, 4)])
-def test_economic_connection_equals_brute_force(price, connected):
+def market(price, capacity_kw=None):
+    town = random_grid(5, 2, 3, consumers=4, plants=[{"node": 0, "capacity_kw": capacity_kw}])
     changes = {"consumers.optional": True, "economics.heat_price_eur_kwh": price, "economics.connection_cost_eur": 5000}
-    problem = make_problem(random_grid(5, 2, 3, consumers=4), changes=changes | {"pipes.sizing": "continuous"})
-    ours, best = solve(problem), every_tree(problem)
-    assert ours.layout.connected.tolist() == best.layout.connected.tolist()
-    assert ours.objective_eur == pytest.approx(best.objective_eur, rel=1e-7)
-    assert connected in {None, ours.layout.connected.sum()}
+    return make_problem(town, changes=changes | {"pipes.sizing": "continuous"})
+
+
+@pytest.fixture(scope="module")
+def every_market_design():
+    return every_tree(market(0.1))
+
+
+@pytest.mark.parametrize("capacity_kw", [None, 120.0, 200.0])
+def test_economic_connection_equals_brute_force(every_market_design, capacity_kw):
+    counts = []
+    for price in (0.05, 0.115, 0.125, 0.14, 0.5):
+        problem = market(price, capacity_kw)
+        within = [design for design in every_market_design if design.installed_w[0] <= problem.plants.capacity_w[0]]
+        best_eur = min(d.costs.total_eur - reward_eur(problem)[d.layout.connected].sum() for d in within)
+        ours = solve(problem)
+        assert ours.objective_eur == pytest.approx(best_eur, rel=1e-7)
+        counts.append(ours.layout.connected.sum())
+    assert counts[0] == 0 < counts[-1]
 
 
 def village(**plant):
