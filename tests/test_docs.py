@@ -68,7 +68,7 @@ def has_examples(page):
     return any(token.type == "fence" and token.info.startswith(("python", "console")) for token in tokens_of(page))
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, folder):
     run_examples(page)
 

@@ -102,6 +102,7 @@ def test_a_workbook_takes_any_text(tmp_path):
     assert [(cell.value, cell.data_type) for cell in cells] == [("bell\ufffd", "s"), ("#N/A", "s"), ("007", "s")]
 
 
+@pytest.mark.filterwarnings("ignore:::(pandapipes|pandapower).*")
 def test_json_is_a_pandapipes_network(tmp_path):
     pandapipes = pytest.importorskip("pandapipes")
     (path,) = designs.tree().export(tmp_path / "a.json")
