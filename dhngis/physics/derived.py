@@ -77,7 +77,7 @@ def reward_eur(problem: Problem) -> Array:
     return np.where(problem.consumers.optional, problem.prices.operating_factor * price * annual_kwh(problem), 0.0)
 
 
-def peak_share(problem: Problem, network_size: Array | float) -> Array:
+def peak_share(problem: Problem, network_size: Array | Index | float) -> Array:
     """Return the share of its full load that each consumer draws in the peak, in a network of this many consumers."""
     load_w = problem.consumers.load_w
     if not problem.simultaneity:

@@ -38,16 +38,17 @@ def bare_kernel(function: _Function) -> _Function:
     return _cached(function, _nrt=False)
 
 
-def _cached(function: _Function, **options: bool) -> _Function:
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename).parent))
+def _cached(function: _Function, **options: Any) -> _Function:
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename).parent))
     options |= {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to write a cache
         return cast(_Function, numba.njit(**options)(function))
     finally:
-        numba.config.CACHE_DIR = users_folder
+        config.CACHE_DIR = users_folder
 
 
 def step(function: _Function) -> _Function:

@@ -60,7 +60,7 @@ class Breach(NamedTuple):
     """A limit that is broken."""
 
     limit: Literal["velocity", "gradient", "pressure", "capacity", "temperature", "unreached"]
-    index: int
+    index: int  # type: ignore[assignment]
     """Of a route (velocity, gradient), node (pressure), plant (capacity) or consumer (temperature, unreached)."""
     value: float
     allowed: float

@@ -95,7 +95,7 @@ def _servable_consumers(problem: Problem) -> Mask:
 
 def _with_consumers(problem: Problem, kept: Mask) -> Problem:
     ids = tuple(name for name, keep in zip(problem.names.consumers, kept, strict=True) if keep)
-    consumers = Consumers(*(np.ascontiguousarray(column[..., kept]) for column in problem.consumers))
+    consumers = Consumers._make(np.ascontiguousarray(column[..., kept]) for column in problem.consumers)
     return replace(problem, consumers=consumers, names=problem.names._replace(consumers=ids))
 
 

@@ -204,7 +204,7 @@ def judge_plant(
 @step
 def _lay_out(space: Space, tariff: Tariff, model: Model, tree: Records, plant: int, bench: Bench) -> tuple[int, int]:
     """Put the plant's tree on the bench, with the tariff's bores as a first guess. Return its nodes and consumers."""
-    root, order, size = len(tree) - 1, bench.order, np.int64(0)
+    root, order, size = len(tree) - 1, bench.order, 0
     for slot in range(space.first[root], space.first[root + 1]):
         node, edge = space.neighbour[slot], space.incident[slot]
         if space.edges[edge]["plant"] == plant and tree[node]["load"] and tree[node]["edge"] == edge:

@@ -1,6 +1,6 @@
 """Shortest paths in the search graph: the tree that a search starts from, and the new branch of a move."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from dhngis.physics.problem import Array, Index
 
 _STOP_CHANCE = 0.6
 """That a new branch ends at a node of the tree that it meets, rather than looking for a further one."""
+_EMPTY: Any = np.int64(0)
+"""The size of a new heap. For a plain 0, numba would compile the heap's functions a second time."""
 _VISIT = np.dtype([("stamp", np.int64), ("distance", float), ("edge", np.int64)], align=True)
 _ENTRY = np.dtype([("key", float), ("node", np.int64)], align=True)
 
@@ -84,14 +86,14 @@ def _grow(space: Space, cost: Array, outreach: float, tree: Records, scratch: Sc
     for node in range(root):
         visits[node]["distance"] = np.inf
     joined[root] = 1
-    size = _push(heap, np.int64(0), 0.0, root)
+    size = _push(heap, _EMPTY, 0.0, root)
     while size:
         key, node = heap[0]["key"], heap[0]["node"]
         size = _pop(heap, size)
         if key > visits[node]["distance"]:
             continue
         if len(heap) - size < len(space.neighbour) + len(tree):  # shed the entries that have been overtaken
-            entries, size = size, np.int64(0)
+            entries, size = size, _EMPTY
             for entry in range(entries):
                 if heap[entry]["key"] <= visits[heap[entry]["node"]]["distance"]:
                     size = _push(heap, size, heap[entry]["key"], heap[entry]["node"])
@@ -124,7 +126,13 @@ def _grow(space: Space, cost: Array, outreach: float, tree: Records, scratch: Sc
 
 @step
 def reach_tree(
-    space: Space, tree: Records, scratch: Scratch, rng: np.random.Generator, source: int, barred: int, upstream: bool
+    space: Space,
+    tree: Records,
+    scratch: Scratch,
+    rng: np.random.Generator,
+    source: int,
+    barred: int,
+    upstream: np.bool_,
 ) -> int:
     """Return a node of the tree that is near to ``source``, or -1. ``scratch.visits`` then leads back from it.
 
@@ -135,7 +143,7 @@ def reach_tree(
     scratch.clock[0] += 1
     stamp, found = scratch.clock[0], -1
     visits[source]["stamp"], visits[source]["distance"] = stamp, 0.0
-    size = _push(heap, np.int64(0), 0.0, source)
+    size = _push(heap, _EMPTY, 0.0, source)
     while size:
         key, node = heap[0]["key"], heap[0]["node"]
         size = _pop(heap, size)

@@ -14,7 +14,7 @@ import numpy as np
 
 from dhngis.optimizers.hybrid.search import Trial, new_search
 from dhngis.optimizers.hybrid.space import decisions, used_edges
-from dhngis.optimizers.hybrid.starts import fresh_tree, reselect, tree_of
+from dhngis.optimizers.hybrid.starts import fresh_tree, required_tree, reselect, tree_of, with_others
 from dhngis.optimizers.sizing import rank, size_network
 from dhngis.physics import graph
 from dhngis.physics.problem import Layout, Problem
@@ -59,6 +59,8 @@ class Rounds:
         self._forests: dict[bytes, Simulation] = {}
         self._others: list[Simulation] = []
         self._size(self._trials[0])
+        if problem.consumers.optional.any():  # whatever is connected must beat connecting nobody
+            self._size(self._search.judge(required_tree(self._search)))
 
     @property
     def best(self) -> Simulation:
@@ -132,7 +134,8 @@ class Rounds:
         work = min(self._effort, 1.0) * _VERDICT_WORK * max(1.0, self._nodes / 1000) ** 0.5
         verdicts = min(int(work / (self._nodes * len(self._problem.periods.hours))), 25 * self._movable, _MOST_VERDICTS)
         heat_eur = _JUDGED * self._scale_eur * min(1.0, 200 / self._nodes)
-        return self._search.refine(start, rng, heat_eur, verdicts, self._finalists)
+        swap = partial(with_others, self._search, rng) if self._problem.consumers.optional.any() else None
+        return self._search.refine(start, rng, heat_eur, verdicts, self._finalists, swap)
 
     def _round(self, chains: Sequence[_Chain], done: float, to_size: int = 1) -> None:
         """Run chains side by side, size the best trees, and fit the estimate to the best."""

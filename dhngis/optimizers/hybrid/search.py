@@ -1,5 +1,6 @@
 """One thread's search: annealing on the estimate, then on the full model's verdicts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from dhngis.optimizers.hybrid.paths import new_scratch
 from dhngis.optimizers.hybrid.space import Records, Space, build_space, used_edges
 from dhngis.optimizers.hybrid.tariff import Habits, Tariff, first_habits, price_space, sizing_share
 from dhngis.physics.problem import Array, Problem
+from dhngis.physics.transport import sum_by
 from dhngis.progress import Progress
 
 _TRIES_PER_CALL = 50_000
@@ -75,10 +77,22 @@ class Search:
             moves.anneal(self.space, self.tariff, tree, scratch, rng, heat_eur, 0.0, tries // steps + 1, -1)
         return tree
 
-    def refine(self, start: Trial, rng: np.random.Generator, hot_eur: float, verdicts: int, keep: int) -> list[Trial]:
-        """Anneal on the full model, which sees the moves that the estimate finds close. Return the best trees seen."""
+    def refine(
+        self,
+        start: Trial,
+        rng: np.random.Generator,
+        hot_eur: float,
+        verdicts: int,
+        keep: int,
+        swap: Callable[[Records], Records] | None,
+    ) -> list[Trial]:
+        """Anneal on the full model, which sees the moves that the estimate finds close. Return the best trees seen.
+
+        ``swap`` changes whom a tree connects: at a limit no single move gains, but an exchange may.
+        """
         scratch, bench = new_scratch(self.space), new_bench(self.space, self.model)
         seen, current, doubt_eur = {self.fingerprint(start.tree): start}, start, hot_eur
+        every_plant = set(range(len(start.verdicts)))
         # Some moves are judged whatever the estimate says of them: on a small graph, many.
         blind_share = np.clip(10 / max(len(self.space.movable), 1), 0.05, 0.6)
         for done in range(verdicts if len(self.space.movable) else 0):
@@ -87,9 +101,11 @@ class Search:
             blind = rng.random() < (0.5 if current.rank[0] else blind_share)
             screen_eur = np.inf if blind else allowed_eur + 2 * doubt_eur
             tree, plants = current.tree.copy(), set()
-            for _ in range(rng.integers(1, 4) if blind else 1):  # At a limit, only a swap can gain.
+            if swap and blind and rng.random() < 0.5:
+                tree, plants = swap(tree), every_plant
+            for _ in range(0 if plants else rng.integers(1, 4) if blind else 1):
                 estimate_eur, *two = moves.anneal(self.space, self.tariff, tree, scratch, rng, 0.0, screen_eur, 300, 1)
-                plants |= set(two) & set(range(len(current.verdicts)))
+                plants |= set(two) & every_plant
             trial = seen.get(key := self.fingerprint(tree))
             if trial is None:
                 trial = seen[key] = Trial(tree, current.verdicts.copy())
@@ -106,7 +122,7 @@ class Search:
         """Return the search with its estimate fitted to a tree. Plants that it does not use keep their habits."""
         (tree, verdicts), before = trial, self.habits
         fed = (tree["parent"] == len(tree) - 1) & (tree["load"] > 0) & (tree["plant"] < len(verdicts))
-        load = np.bincount(tree["plant"][fed], tree["load"][fed], len(verdicts))
+        load = sum_by(tree["plant"][fed], tree["load"][fed], len(verdicts))
         used = verdicts[:, FLOW] > 0
         flow_kg_s, load = np.where(used, verdicts[:, FLOW], 1.0), np.where(used, load, 1.0)
         # The price of head leaps where the rating is out of reach, so it is followed by steps.
@@ -115,6 +131,7 @@ class Search:
             flow_kg_s / (load * sizing_share(self.problem, self.space, load)),
             verdicts[:, HEAT] / (self.problem.water.heat_capacity_j_kg_k * flow_kg_s),
             head_eur_w,
+            np.bincount(tree["plant"][self.space.seat], minlength=len(verdicts) + 1)[:-1].astype(float),
         )
         habits = Habits(*(np.where(used, new, old) for new, old in zip(found, before, strict=True)))
         space, tariff = price_space(self.problem, self.space, habits)

@@ -7,7 +7,7 @@ import numpy as np
 from dhngis.optimizers.hybrid.paths import grow_tree
 from dhngis.optimizers.hybrid.search import Search, Trial
 from dhngis.optimizers.hybrid.selection import paying_seats, shared_cost_eur
-from dhngis.optimizers.hybrid.space import Records, used_edges
+from dhngis.optimizers.hybrid.space import Records, decisions, used_edges
 from dhngis.physics import derived, graph
 from dhngis.physics.problem import Array, Layout, Mask
 from dhngis.physics.transport import max_by, sum_by
@@ -22,8 +22,13 @@ def fresh_tree(search: Search, rng: np.random.Generator | None = None) -> Record
     hot = _hot_plants(search)
     if rng is None:
         return _grow(search, cost, hot, None, 0.0)
-    chosen = hot & (rng.random(len(hot)) < 0.5) if search.problem.plants.fixed_cost_eur.any() else hot
+    chosen = hot & (rng.random(hot.shape) < np.where(search.problem.plants.fixed_cost_eur > 0, 0.5, 1.0))
     return _grow(search, cost * rng.uniform(0.8, 1.25, len(cost)), chosen, None, rng.uniform(0.0, 0.3))
+
+
+def required_tree(search: Search) -> Records:
+    """Return a short tree that leaves every optional consumer out."""
+    return _grow(search, search.space.edges["least_eur"], _hot_plants(search), ~search.problem.consumers.optional, 0.0)
 
 
 def tree_of(search: Search, layout: Layout) -> Records:
@@ -34,29 +39,44 @@ def tree_of(search: Search, layout: Layout) -> Records:
     return _grow(search, cost, running, layout.connected, 0.0)
 
 
+def with_others(search: Search, rng: np.random.Generator, tree: Records) -> Records:
+    """Return a tree like this one, in which a few optional consumers have changed sides."""
+    connected = decisions(search.problem, search.space, tree)[1]
+    changed = rng.permutation(np.flatnonzero(search.problem.consumers.optional))[: rng.integers(1, 5)]
+    connected[changed] = ~connected[changed]
+    return _regrow(search, tree, connected)
+
+
+def _regrow(search: Search, tree: Records, connected: Mask | None) -> Records:
+    """Return a tree that keeps to this one's edges and plants where it can."""
+    opened = decisions(search.problem, search.space, tree)[2]
+    cost = np.where(used_edges(search.space, tree), _KEPT, 1.0) * search.space.edges["least_eur"]
+    return _grow(search, cost, opened if opened.any() else _hot_plants(search), connected, 0.0)
+
+
 def reselect(search: Search, trial: Trial) -> Trial:
     """Extend a tree to every optional consumer, then cut off the branches that do not pay or that break a limit."""
     problem, space = search.problem, search.space
     optional = problem.consumers.optional
     if not optional.any():
         return trial
-    used = used_edges(space, trial.tree)
-    opened = used[len(problem.routes.start) :][: len(problem.plants.node)]
-    cost = np.where(used, _KEPT, 1.0) * space.edges["least_eur"]
-    whole = _grow(search, cost, opened if opened.any() else _hot_plants(search), None, 0.0)
+    whole = _regrow(search, trial.tree, None)
     reward_eur = derived.reward_eur(problem)
     cost = np.where(used_edges(space, whole), 0.0, np.inf)
+    judged: dict[bytes, Trial] = {}
 
     def pruned(income_eur: Array) -> Trial:
         by_node_eur = sum_by(space.seat, np.where(optional, income_eur, np.inf), len(whole))
         connected = paying_seats(space, search.tariff, whole, by_node_eur)[space.seat]
-        return search.judge(grow_tree(space, _with_choice(search, cost, connected)))
+        if (key := connected.tobytes()) not in judged:
+            judged[key] = search.judge(grow_tree(space, _with_choice(search, cost, connected)))
+        return judged[key]
 
     trials = [trial, pruned(reward_eur)]
     if trials[-1].rank[0]:  # A limit binds: charge for flow, or drop the least worthwhile, or the highest and lowest.
         dearest_eur = (reward_eur / space.consumer_weight).max() * space.consumer_weight
         trials.append(_least_that_fits(lambda part: pruned(reward_eur - part * dearest_eur)))
-        plant = np.minimum(whole["plant"][space.seat], len(opened) - 1)
+        plant = np.minimum(whole["plant"][space.seat], len(problem.plants.node) - 1)
         height_m = np.abs(problem.elevation_m[problem.consumers.node] - problem.elevation_m[problem.plants.node[plant]])
         burden = shared_cost_eur(space, search.tariff, whole) - reward_eur
 
@@ -65,6 +85,8 @@ def reselect(search: Search, trial: Trial) -> Trial:
             return _least_that_fits(lambda part: pruned(reward_eur * (place >= part)))
 
         trials += [without_worst(fault) for fault in (burden / space.consumer_weight, height_m) if fault.any()]
+    else:  # The estimate misses what branches cost one another, so the judge also sees bolder and warier choices.
+        trials += [pruned(share * reward_eur) for share in (1.02, 0.99, 0.97, 0.93, 0.85)]
     return min(trials, key=lambda trial: trial.rank)
 
 

@@ -38,6 +38,8 @@ class Habits(NamedTuple):
     """Peak output over heat capacity and sizing flow."""
     head_eur_w: Array
     """Price of hydraulic power at the sizing flows, with that of the pipe rating where it binds."""
+    consumers: Array
+    """How many it serves, which sets their simultaneity."""
 
 
 def first_habits(problem: Problem, space: Space) -> Habits:
@@ -51,7 +53,8 @@ def first_habits(problem: Problem, space: Space) -> Habits:
         coolings.append(peak_w[heated].sum() / (problem.water.heat_capacity_j_kg_k * flow_kg_s))
     load_w = problem.consumers.load_w.sum(axis=1)
     part = np.minimum(load_w / (peak_w @ derived.peak_share(problem, len(peak_w))), 1.0)
-    return Habits(np.array(flows), np.array(coolings), np.full(len(flows), derived.pump_eur_w(problem) @ part**2.75))
+    head_eur_w = np.full(len(flows), derived.pump_eur_w(problem) @ part**2.75)
+    return Habits(np.array(flows), np.array(coolings), head_eur_w, np.full(len(flows), float(len(peak_w))))
 
 
 def sizing_share(problem: Problem, space: Space, load: Array) -> Array:
@@ -71,7 +74,7 @@ def price_space(problem: Problem, space: Space, habits: Habits) -> tuple[Space, 
         flow_kg_s = np.maximum.accumulate(habits.flow_kg_s[plant] * load * sizing_share(problem, space, load))
         table[plant] = _cheapest_pipes(problem, plant, flow_kg_s, habits)
 
-    serve_eur = _serve_eur(problem)
+    serve_eur = _serve_eur(problem, habits)
     reward_eur = derived.reward_eur(problem)
     least_dig, least_run = table[:-1, 0, DIG].mean(), table[:-1, 0, RUN].mean()
     worth_eur = serve_eur.min(axis=1).sum() + reward_eur.sum() + least_dig * routes.length_m.sum()
@@ -106,10 +109,11 @@ def price_space(problem: Problem, space: Space, habits: Habits) -> tuple[Space, 
     )
 
 
-def _serve_eur(problem: Problem) -> Array:
+def _serve_eur(problem: Problem, habits: Habits) -> Array:
     """Return, by consumer and plant, the cost of its own heat, capacity and connection."""
     load_w, prices = problem.consumers.load_w, problem.prices
-    peak_w = load_w[0] * derived.peak_share(problem, load_w.shape[1])
+    # One share for all plants: with one each, a plant that serves few would never be offered more.
+    peak_w = load_w[0] * derived.peak_share(problem, float(habits.consumers.min()))
     supply_eur = load_w.T @ derived.heat_eur_w(problem) + np.outer(peak_w, derived.capacity_eur_w(problem))
     return supply_eur + prices.capital_factor * prices.connection_cost_eur
 

@@ -169,3 +169,12 @@ def test_stopping_later_never_costs_more_and_the_status_says_so(town):
 def test_it_never_ends_dearer_than_its_start(town):
     good = solve(town)
     assert solve(town, start=good.layout, effort=0.001, seed=1).objective_eur <= good.objective_eur * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("price", [0.082, 0.087, 0.1])
+def test_no_choice_of_buildings_is_worse_than_connecting_nobody(price):
+    """The few that pay at the simultaneity of the whole town need more capacity once they are alone."""
+    town = random_grid(3, 12, 12, consumers=140, spacing_m=150.0, peak_kw=(5, 10))
+    town.consumers.loc[town.consumers["node"].isin([1, 12, 13]), "peak_kw"] = 2000.0
+    problem = make_problem(town, changes={"consumers.optional": True, "economics.heat_price_eur_kwh": price})
+    assert solve(problem, effort=0.02).objective_eur <= 0
