@@ -10,6 +10,8 @@ from dhngis.physics.problem import Array, Index
 
 _STOP_CHANCE = 0.6
 """That a new branch ends at a node of the tree that it meets, rather than looking for a further one."""
+_SURE_VISITS = 8
+"""A branch looks at n nodes with a chance of this over n, so that a move stays cheap where little is built."""
 _EMPTY: Any = np.int64(0)
 """The size of a new heap. For a plain 0, numba would compile the heap's functions a second time."""
 _VISIT = np.dtype([("stamp", np.int64), ("distance", float), ("edge", np.int64)], align=True)
@@ -143,8 +145,9 @@ def reach_tree(
     scratch.clock[0] += 1
     stamp, found = scratch.clock[0], -1
     visits[source]["stamp"], visits[source]["distance"] = stamp, 0.0
-    size = _push(heap, _EMPTY, 0.0, source)
-    while size:
+    size, visits_left = _push(heap, _EMPTY, 0.0, source), _SURE_VISITS / (1 - rng.random())
+    while size and visits_left > 0:
+        visits_left -= 1
         key, node = heap[0]["key"], heap[0]["node"]
         size = _pop(heap, size)
         if key > visits[node]["distance"]:
