@@ -1,6 +1,10 @@
 """Write settings.md from the settings' models and presets: python docs/make_settings.py"""
 
+import ast
+import inspect
 import json
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -57,13 +61,24 @@ def _section(name: str, model: type[BaseModel], values: list[BaseModel]) -> str:
         elif isinstance(dumps[0][key], list):
             lists.append(f"\nBy default, `{key}` lists {', '.join(dumps[0][key])}.\n")
             texts = ["see below"] * len(dumps)
-        rows.append([f"`{key}`", *texts, _allowed(entry), entry.description or ""])
+        rows.append([f"`{key}`", *texts, _allowed(entry), _meanings(model).get(key, "")])
     return f"## [{name}]\n\n{model.__doc__}\n\n{_table(['Key', *names, 'Allowed', 'Meaning'], rows)}{''.join(lists)}"
 
 
 def _columns(model: type[BaseModel]) -> str:
-    rows = [[f"`{key}`", _allowed(entry), entry.description or ""] for key, entry in model.model_fields.items()]
+    rows = [[f"`{key}`", _allowed(entry), _meanings(model).get(key, "")] for key, entry in model.model_fields.items()]
     return _table(["Key", "Allowed", "Meaning"], rows)
+
+
+@cache
+def _meanings(model: type[BaseModel]) -> dict[str, str]:
+    """Return the docstring of each field. pydantic could, but it would parse the source at every start of dhngis."""
+    body = ast.parse(inspect.getsource(model)).body[0].body
+    return {
+        field.target.id: text.value.value
+        for field, text in pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
 
 
 def _rows(items: tuple[BaseModel, ...]) -> str:

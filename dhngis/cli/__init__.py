@@ -11,7 +11,7 @@ def main() -> None:
     # Our matrices are sparse or tiny, and starting a pool of BLAS threads only costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing pandas and numba makes many objects that stay, and looking for garbage among them only costs time.
-    gc.set_threshold(100_000, 20, 50)
+    gc.set_threshold(1_000_000, 20, 50)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console lacks "€"

@@ -27,10 +27,8 @@ STAGE = "Searching for routes"
 
 # Temperatures are in units of the mean cost of a route that the search may change.
 _HOT, _WARM, _MILD, _JUDGED, _COLD = 0.7, 0.3, 0.1, 0.02, 0.005
-_TRIES_PER_EDGE = 1000
 _VERDICT_WORK = 8e5
 """Nodes times periods that the full model may solve for one chain."""
-_MOST_VERDICTS = 400
 _ELITE = 8
 
 _Chain = Callable[[np.random.Generator], list[Trial]]
@@ -50,9 +48,9 @@ class Rounds:
         self._scale_eur = max(float(space.edges["least_eur"][typical].sum()) / max(len(typical), 1), 1.0)
         self._nodes = int((first["load"] > 0).sum())
         self._movable = max(len(space.movable), 1)
-        self._tries = int(
-            min(self._effort, 1.0) * _TRIES_PER_EDGE * self._movable * min(1.0, 3000 / self._movable) ** 0.3
-        )
+        # Small graphs settle early. Larger ones need more moves for each edge, until their time has to be bounded.
+        per_edge = min(max(0.6 * self._movable, 350), 1000 * min(1.0, 3000 / self._movable) ** 0.3)
+        self._tries = int(min(self._effort, 1.0) * per_edge * self._movable)
         self._done = 0.0
         self._trials = [reselect(self._search, self._search.judge(first))]
         self._starts: list[Trial] = []
@@ -131,8 +129,9 @@ class Rounds:
         return [start, reselect(self._search, self._search.judge(tree))]
 
     def _refine(self, start: Trial, rng: np.random.Generator) -> list[Trial]:
-        work = min(self._effort, 1.0) * _VERDICT_WORK * max(1.0, self._nodes / 1000) ** 0.5
-        verdicts = min(int(work / (self._nodes * len(self._problem.periods.hours))), 25 * self._movable, _MOST_VERDICTS)
+        wanted = min(400 if self._movable < 100 else 150, 25 * self._movable)
+        work = _VERDICT_WORK * max(1.0, self._nodes / 1000) ** 0.5
+        verdicts = int(min(self._effort, 1.0) * min(wanted, work / (self._nodes * len(self._problem.periods.hours))))
         heat_eur = _JUDGED * self._scale_eur * min(1.0, 200 / self._nodes)
         swap = partial(with_others, self._search, rng) if self._problem.consumers.optional.any() else None
         return self._search.refine(start, rng, heat_eur, verdicts, self._finalists, swap)

@@ -75,7 +75,8 @@ def _resize(
     option_eur = np.where(allowed, length_m * (problem.prices.capital_factor * trench_eur_m + loss_eur_m), np.inf)
     option_pa = length_m * equations.gradient_pa_m(flow, bore_m, problem.pipe, problem.water)
 
-    width = int(np.clip(200_000 // len(route), 48, 1024))
+    # A ladder closes in by itself, so it needs fewer points than a catalogue, which has one chance.
+    width = int(np.clip(100_000 // len(route), 48, 1024 if len(problem.catalogue.dn) else 64))
     fronts = build_fronts(forest.parent, option_eur, option_pa, width)
     roots, rows = np.flatnonzero(~piped), np.arange(len(route))
     total_eur = fronts.cost_eur[roots] + 2 * head_eur_pa[roots, None] * fronts.drop_pa[roots]
