@@ -48,8 +48,9 @@ class Rounds:
         self._scale_eur = max(float(space.edges["least_eur"][typical].sum()) / max(len(typical), 1), 1.0)
         self._nodes = int((first["load"] > 0).sum())
         self._movable = max(len(space.movable), 1)
-        # Small graphs settle early. Larger ones need more moves for each edge, until their time has to be bounded.
-        per_edge = min(max(0.6 * self._movable, 350), 1000 * min(1.0, 3000 / self._movable) ** 0.3)
+        # The more loops a graph has, the more moves each edge needs, until the time has to be bounded.
+        loops = len(space.movable) - len(np.union1d(*(space.edges[end][space.movable] for end in ("start", "end"))))
+        per_edge = min(max(loops, 350), 1000 * min(1.0, 3000 / self._movable) ** 0.3)
         self._tries = int(min(self._effort, 1.0) * per_edge * self._movable)
         self._done = 0.0
         self._trials = [reselect(self._search, self._search.judge(first))]
