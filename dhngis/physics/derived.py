@@ -25,6 +25,19 @@ def catalogue_row(problem: Problem, diameter_m: Array) -> Index:
     return np.where(np.abs(bores_m[row] - diameter_m) <= _BORE_TOLERANCE_M, row, -1)
 
 
+def is_buildable(problem: Problem, diameter_m: Array) -> bool:
+    """Return whether existing pipes are kept, required routes are built, and every new bore is on offer."""
+    routes, pipe = problem.routes, problem.pipe
+    existing = routes.existing_diameter_m > 0
+    new_m = diameter_m[(diameter_m > 0) & ~existing]
+    if len(problem.catalogue.diameter_m):
+        on_offer = catalogue_row(problem, new_m) >= 0
+    else:
+        on_offer = np.isclose(new_m, new_m.clip(pipe.min_diameter_m, pipe.max_diameter_m), rtol=1e-7, atol=0)
+    kept = np.allclose(diameter_m[existing], routes.existing_diameter_m[existing])
+    return bool(kept and on_offer.all() and diameter_m[routes.required].all())
+
+
 def conductance_w_m_k(problem: Problem, diameter_m: Array) -> Array:
     """Return the conductance of one pipe of each bore; 0 for a bore of 0."""
     smooth = equations.smooth_conductance_w_m_k(np.where(diameter_m > 0, diameter_m, 0.1), problem.pipe)

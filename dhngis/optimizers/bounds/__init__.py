@@ -51,21 +51,13 @@ def lower_bound_eur(problem: Problem, best: Simulation, *, tight: bool, progress
 
 def _is_covered(problem: Problem, best: Simulation) -> bool:
     """Whether the proof's conditions hold, and the design is one of those that it speaks of."""
-    consumers, pipe, diameter_m = problem.consumers, problem.pipe, best.layout.diameter_m
+    consumers = problem.consumers
     if not len(consumers.node) or consumers.optional.any() or best.breaches or not best.layout.connected.all():
         return False
     floor_c = np.maximum(problem.room_c, np.maximum(consumers.min_supply_c, consumers.min_return_c))
     if min(floor_c.min(), problem.plants.supply_c.min()) <= problem.periods.ground_c.max():
         return False
-    existing = problem.routes.existing_diameter_m > 0
-    if not np.allclose(diameter_m[existing], problem.routes.existing_diameter_m[existing]):
-        return False
-    new_m = diameter_m[(diameter_m > 0) & ~existing]
-    if len(problem.catalogue.diameter_m):
-        on_offer = derived.catalogue_row(problem, new_m) >= 0
-    else:
-        on_offer = np.isclose(new_m, new_m.clip(pipe.min_diameter_m, pipe.max_diameter_m), rtol=1e-7, atol=0)
-    return bool(on_offer.all() and diameter_m[problem.routes.required].all())
+    return derived.is_buildable(problem, best.layout.diameter_m)
 
 
 def _conductance_shares_w_k(problem: Problem, core: Core, table: PipeTable, tries: int) -> Array:

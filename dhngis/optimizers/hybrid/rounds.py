@@ -16,7 +16,7 @@ from dhngis.optimizers.hybrid.search import Trial, new_search
 from dhngis.optimizers.hybrid.space import decisions, used_edges
 from dhngis.optimizers.hybrid.starts import fresh_tree, required_tree, reselect, tree_of, with_others
 from dhngis.optimizers.sizing import rank, size_network
-from dhngis.physics import graph
+from dhngis.physics import derived, graph
 from dhngis.physics.problem import Layout, Problem
 from dhngis.physics.simulate import simulate
 from dhngis.physics.state import Simulation
@@ -67,17 +67,9 @@ class Rounds:
 
     def adopt(self, start: Layout, name: str) -> None:
         """Take a layout as a design to beat, and as a tree to improve."""
-        problem, routes = self._problem, self._problem.routes
+        problem = self._problem
         designs = [size_network(problem, start.diameter_m > 0, start.connected, start.shares)]
-        existing = routes.existing_diameter_m > 0
-        new_m = start.diameter_m[~existing & (start.diameter_m > 0)]
-        on_offer = (
-            np.isin(new_m, problem.catalogue.diameter_m)
-            if len(problem.catalogue.dn)
-            else (new_m >= problem.pipe.min_diameter_m) & (new_m <= problem.pipe.max_diameter_m)
-        )
-        kept = np.array_equal(start.diameter_m[existing], routes.existing_diameter_m[existing])
-        if on_offer.all() and kept and start.diameter_m[routes.required].all():
+        if derived.is_buildable(problem, start.diameter_m):
             designs.append(simulate(problem, start))
         self._others += [replace(d, layout=replace(d.layout, status="converged", stage=name)) for d in designs]
         self._starts.append(self._search.judge(tree_of(self._search, start)))
