@@ -14,6 +14,8 @@ _LEAST_LOAD_SHARE = 1e-4
 """Of the peak. It keeps the flow of an idle consumer defined."""
 _UNPRICED_HEAT_EUR_KWH = 10.0
 """Without a heat price, heat is worth so much that only a limit leaves an optional consumer out."""
+_UNPRICED_LEAST_KWH = 10_000.0
+"""And so is a building that takes next to none."""
 
 
 def catalogue_row(problem: Problem, diameter_m: Array) -> Index:
@@ -85,9 +87,10 @@ def annual_kwh(problem: Problem) -> Array:
 
 def reward_eur(problem: Problem) -> Array:
     """Return what connecting each optional consumer takes off the objective; 0 for the others."""
-    price = problem.prices.heat_price_eur_kwh
-    price = _UNPRICED_HEAT_EUR_KWH if np.isnan(price) else price
-    return np.where(problem.consumers.optional, problem.prices.operating_factor * price * annual_kwh(problem), 0.0)
+    price, heat_kwh = problem.prices.heat_price_eur_kwh, annual_kwh(problem)
+    if np.isnan(price):
+        price, heat_kwh = _UNPRICED_HEAT_EUR_KWH, np.maximum(heat_kwh, _UNPRICED_LEAST_KWH)
+    return np.where(problem.consumers.optional, problem.prices.operating_factor * price * heat_kwh, 0.0)
 
 
 def peak_share(problem: Problem, network_size: Array | Index | float) -> Array:

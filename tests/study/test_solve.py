@@ -65,6 +65,10 @@ def test_where_nothing_pays_the_design_is_empty_and_says_so():
     assert set(design.consumers["reason"]) == {"does not pay at this heat price"}
 
 
+def test_without_a_price_an_optional_building_is_connected_however_little_it_takes():
+    assert plan(street([{}, {"annual_mwh": 0.0, "optional": True}])).consumers["connected"].all()
+
+
 def test_optional_buildings_that_no_plant_can_heat_are_left_out():
     design = plan(street(plant={"supply_c": 50.0}), {"consumers.optional": True})
     assert design.consumers["reason"].str.contains("above 59.1 °C").all()
