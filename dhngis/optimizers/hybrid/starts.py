@@ -22,7 +22,8 @@ def fresh_tree(search: Search, rng: np.random.Generator | None = None) -> Record
     hot = _hot_plants(search)
     if rng is None:
         return _grow(search, cost, hot, None, 0.0)
-    chosen = hot & (rng.random(hot.shape) < np.where(search.problem.plants.fixed_cost_eur > 0, 0.5, 1.0))
+    chosen = hot.copy()
+    chosen[(search.problem.plants.fixed_cost_eur > 0) & (rng.random(len(hot)) < 0.5)] = False
     return _grow(search, cost * rng.uniform(0.8, 1.25, len(cost)), chosen, None, rng.uniform(0.0, 0.3))
 
 
