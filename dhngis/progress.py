@@ -27,6 +27,8 @@ class Progress:
     stop: threading.Event = field(default_factory=threading.Event)
     deadline_s: float = math.inf
     """On the clock of ``time.monotonic``."""
+    excused_s: list[float] = field(default_factory=list)
+    """Delays by which the deadline moves."""
 
     def __call__(self, stage: str, fraction: float | None = None, best_cost_eur: float | None = None) -> None:
         if self.listener is not None:
@@ -34,7 +36,7 @@ class Progress:
 
     @property
     def remaining_s(self) -> float:
-        return 0.0 if self.stop.is_set() else max(0.0, self.deadline_s - time.monotonic())
+        return 0.0 if self.stop.is_set() else max(0.0, self.deadline_s + sum(self.excused_s) - time.monotonic())
 
     @property
     def should_stop(self) -> bool:
@@ -44,4 +46,6 @@ class Progress:
         """Return the same callback, with a deadline at most this far away."""
         if seconds is None:
             return self
-        return Progress(self.listener, self.stop, min(self.deadline_s, time.monotonic() + seconds))
+        return Progress(
+            self.listener, self.stop, min(self.deadline_s + sum(self.excused_s), time.monotonic() + seconds)
+        )

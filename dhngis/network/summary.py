@@ -34,6 +34,7 @@ class Summary:
     line_density_mwh_m: float | None = None
     pump_mwh: float | None = None
     max_pressure_pa: float | None = None
+    """In any period, or at the sizing flows."""
     co2_t: float | None = None
     """Per year."""
 

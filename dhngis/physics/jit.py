@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -62,20 +63,25 @@ def equation(function: _Function) -> _Function:
 
 
 class _CompileListener(event.Listener):
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._announce, self._depth = announce, 0
+    def __init__(self, announce: Callable[[], None], took: Callable[[float], None]) -> None:
+        self._announce, self._took, self._depth, self._began_s = announce, took, 0, 0.0
 
     def on_start(self, _: event.Event) -> None:
         if self._depth == 0:
             self._announce()
+            self._began_s = time.monotonic()
         self._depth += 1
 
     def on_end(self, _: event.Event) -> None:
         self._depth -= 1
+        if self._depth == 0:
+            self._took(time.monotonic() - self._began_s)
 
 
 @contextmanager
-def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call ``announce`` whenever a kernel is not in the cache and has to be compiled."""
-    with event.install_listener("numba:compile", _CompileListener(announce)):
+def announcing_compilation(
+    announce: Callable[[], None], took: Callable[[float], None] = lambda _: None
+) -> Iterator[None]:
+    """Call ``announce`` whenever a kernel is not in the cache and has to be compiled, and then ``took`` its seconds."""
+    with event.install_listener("numba:compile", _CompileListener(announce, took)):
         yield

@@ -21,7 +21,7 @@ _LAYER_OF = {
 
 
 def explain_unservable(problem: Problem, servable: Mask) -> str | None:
-    """Return why no design can exist, where reach and temperature alone show it."""
+    """Return why no design can exist, where reach, temperature or capacity alone show it."""
     offered_c, needed_c = derived.hottest_in_reach_c(problem), derived.least_inlet_c(problem)
     if not np.isfinite(offered_c).any():
         return (
@@ -30,7 +30,7 @@ def explain_unservable(problem: Problem, servable: Mask) -> str | None:
         )
     cold = np.flatnonzero(np.isfinite(offered_c) & ~servable & ~problem.consumers.optional)
     if not len(cold):
-        return None
+        return _explain_shortage(problem, servable & ~problem.consumers.optional)
     supply_c = offered_c[cold].max()
     plant = problem.names.plants[int(np.argmax(problem.plants.supply_c == supply_c))]
     one = len(cold) == 1
@@ -42,11 +42,24 @@ def explain_unservable(problem: Problem, servable: Mask) -> str | None:
     )
 
 
+def _explain_shortage(problem: Problem, required: Mask) -> str | None:
+    # One network of everybody, with no losses, has the lowest peak that any design can have.
+    peak_w = problem.consumers.load_w[0] * derived.peak_share(problem, len(required))
+    needed_kw, offered_kw = peak_w[required].sum() / 1e3, problem.plants.capacity_w.sum() / 1e3
+    if needed_kw <= offered_kw:
+        return None
+    return (
+        f"The buildings that must be connected draw at least {needed_kw:,.0f} kW in the peak, but the plants "
+        f"({name_some(problem.names.plants)}) have a capacity of {offered_kw:,.0f} kW.\n"
+        "Raise capacity_kw with room for losses, add a plant, or mark buildings optional."
+    )
+
+
 def explain_breaches(layers: Candidates, problem: Problem, simulation: Simulation) -> str:
     """Return the worst breach of each limit, with its place and a remedy."""
     stopped = simulation.layout.status == "time_limit"
     lines = [
-        "The search was stopped before it found a design that meets the limits; give it more time. So far:"
+        "The search was stopped before it found a design that meets the limits. In the nearest so far:"
         if stopped
         else "No design was found that meets the limits. In the nearest one:"
     ]

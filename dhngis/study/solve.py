@@ -29,7 +29,9 @@ def optimize_candidates(
     """Return the design that the settings' method finds."""
     began_s, solver = time.monotonic(), settings.solver
     progress = progress.within(solver.time_limit_s)
-    with announcing_compilation(lambda: progress(_COMPILING)):
+    # Compiling takes longer than most hybrid searches, and would leave a first run no time to search.
+    excused_s = progress.excused_s if solver.method == "hybrid" else []
+    with announcing_compilation(lambda: progress(_COMPILING), excused_s.append):
         problem = build_problem(candidates, settings)
         reduced = servable(problem)
         method = import_module(f"dhngis.optimizers.{solver.method}")

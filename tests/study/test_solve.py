@@ -82,15 +82,16 @@ def test_optional_buildings_that_no_plant_can_heat_are_left_out():
             r'2 buildings need water above 59.1 °C.*"north", supplies 55 °C \(c0 and c1\)',
         ),
         (
-            street(plant={"capacity_kw": 150.0}),
+            street(plant={"capacity_kw": 201.0}),
             r'"north" must give 20\d kW.*\(at 9.00000,49.6\d+\). Raise its capacity_kw',
         ),
         (street(routes=[{"existing_diameter_m": 0.03}, {}]), r"Route r0 loses .* Pa/m.*empty its existing_diameter_m"),
         (street(elevation_m=[0, 10, 190, 0]), r"at node 0, above the rating of 16 bar.*190 m of height take 18.3 bar"),
         (street([{"peak_kw": 3e5}]), r"m/s on route r0.*No larger pipe is on offer"),
+        (street(plant={"capacity_kw": 150.0}), r"at least 200 kW in the peak.*\(north\) have a capacity of 150 kW"),
         (street([{"node": 3}]), r"No route joins a plant \(north\) to any building"),
     ],
-    ids=["temperature", "capacity", "existing pipe", "terrain", "largest pipe", "reach"],
+    ids=["temperature", "capacity", "existing pipe", "terrain", "largest pipe", "shortage", "reach"],
 )
 def test_an_infeasible_study_names_the_limit_the_place_and_a_remedy(candidates, words):
     with pytest.raises(InfeasibleError, match=words):

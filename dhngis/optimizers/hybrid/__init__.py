@@ -53,8 +53,9 @@ def _search(
     rounds.explore()
     rounds.share_networks()
 
-    worth_trying = settings.effort >= _DENSITY_EFFORT or bool(rounds.best.breaches)
+    worth_trying = settings.effort >= _DENSITY_EFFORT or any(b.limit != "capacity" for b in rounds.best.breaches)
     if worth_trying and settings.start != "uniform" and len(problem.routes.start) <= _DENSITY_ROUTES:
+        rounds.check_time()
         with suppress(DhngisError):  # it refuses some settings, and the other starts remain
             rounds.adopt(_density_start(problem, progress), "density start")
             rounds.settle()

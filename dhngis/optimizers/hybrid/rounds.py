@@ -105,6 +105,10 @@ class Rounds:
         self._others += filter(None, [shared])
         self._search.check_time()
 
+    def check_time(self) -> None:
+        """Raise StoppedError if the search should end."""
+        self._search.check_time()
+
     def _best_two(self) -> list[Trial]:
         return (self._trials * 2)[:2]
 

@@ -36,7 +36,7 @@ def tree_of(search: Search, layout: Layout) -> Records:
     """Return a tree that follows a layout's pipes."""
     cost = search.space.edges["least_eur"].copy()
     cost[np.flatnonzero(layout.diameter_m)] *= _KEPT
-    running = _hot_plants(search) if layout.shares is None else layout.shares.any(axis=0)
+    running = _hot_plants(search) if layout.shares is None else layout.shares.sum(axis=0) > 0
     return _grow(search, cost, running, layout.connected, 0.0)
 
 
