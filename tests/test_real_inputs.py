@@ -1,5 +1,7 @@
 """Whole studies on the reference cases and on real towns, confirmed by the independent checker."""
 
+import math
+
 import pandas as pd
 import pytest
 
@@ -24,7 +26,10 @@ def test_kotka_looks_like_a_real_network(shared, check_design, tmp_path):
     periods = design.periods.set_index("period")
     assert check_design(tmp_path / "design.gpkg")["connected"] >= 1200
     assert design.pipes["dn"].notna().all()
-    assert periods["return_c"].between(38, 55).all()
+    assert periods["return_c"].drop("summer").between(38, 55).all()
+    # In summer, houses return their floor of 40 °C, and the trickle cools on its way back: 0.135 W/(m K) to 15 °C.
+    kept = math.exp(-0.135 * design.summary.trench_m / (4185 * periods["flow_kg_s"]["summer"]))
+    assert periods["return_c"]["summer"] == pytest.approx(15 + 25 * kept, abs=0.5)
     assert 0.05 <= design.summary.heat_loss_share <= 0.2
     assert periods["heat_kw"]["peak"] > periods["heat_kw"]["winter"]
 

@@ -16,6 +16,8 @@ _KELVIN = 273.15
 _PA_PER_BAR = 1e5
 _LEAST_ROUGHNESS_MM = 1e-4
 """pandapipes takes the logarithm of the roughness."""
+_PLANT_BORE_MM = 1000.0
+"""A heat exchanger must have one. With no loss coefficient, it changes no result."""
 
 
 def to_pandapipes(design: Design) -> Any:
@@ -104,7 +106,7 @@ def _add_pipes(
             start.to_numpy(),
             end.to_numpy(),
             length_km=pipes["length_m"].to_numpy() / 1e3,
-            diameter_m=pipes["diameter_m"].to_numpy(),
+            inner_diameter_mm=1e3 * pipes["diameter_m"].to_numpy(),
             k_mm=max(1e3 * settings.pipes.roughness_m, _LEAST_ROUGHNESS_MM),
             loss_coefficient=fittings.to_numpy(),
             u_w_per_m2k=wall_w_m2_k.to_numpy(),
@@ -144,5 +146,10 @@ def _add_plants(
         else:
             pandapipes.create_flow_control(net, out_of, outlet, plant.flow_kg_s, name=plant.id)
         pandapipes.create_heat_exchanger(
-            net, outlet, into, qext_w=0.0 if holds else -1e3 * plant.heat_kw, name=plant.id
+            net,
+            outlet,
+            into,
+            qext_w=0.0 if holds else -1e3 * plant.heat_kw,
+            inner_diameter_mm=_PLANT_BORE_MM,
+            name=plant.id,
         )
