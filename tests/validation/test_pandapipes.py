@@ -95,7 +95,7 @@ def test_heights_and_idle_pipes_give_the_same_pressures():
 
 def test_the_exported_heat_transfer_is_that_of_the_buried_pipe():
     pipe = to_pandapipes(design_of(hill())).pipe.iloc[1]
-    assert pipe["diameter_m"] == pytest.approx(0.0217)
+    assert pipe["inner_diameter_mm"] == pytest.approx(21.7)
     resistance = (np.log(4 * 0.8 / 0.11) / 1.4 + np.log(0.11 / 0.0217) / 0.027) / (2 * np.pi)
     assert pipe["u_w_per_m2k"] == pytest.approx(1 / (resistance * np.pi * 0.0217))
 
