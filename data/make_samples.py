@@ -11,7 +11,7 @@ from pathlib import Path
 import osmium
 import shapely
 
-from dhngis.readers.osm import BUILDING_TAGS, STREET_TAGS
+from dhngis.readers.osm_layers import BUILDING_TAGS, STREET_TAGS
 
 # Outlines in longitude and latitude. The suburb ends at the motorway.
 SUBURB = [(26.9470, 60.5300), (26.9552, 60.5300), (26.9620, 60.5345), (26.9620, 60.5375), (26.9470, 60.5375)]

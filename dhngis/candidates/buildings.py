@@ -12,6 +12,7 @@ import shapely
 from dhngis.candidates.geometry import AREA, LINE, Mask, Shapes, centres_of, simple_parts, spot_of, valid_areas
 from dhngis.errors import InputError, count_of, name_some
 from dhngis.network.schema import Finding
+from dhngis.readers.osm_layers import INCOMPLETE
 from dhngis.readers.values import Numbers, match_column, require_column, texts_in, to_flags, to_numbers, to_texts
 from dhngis.readers.vector import Layer
 
@@ -105,8 +106,8 @@ def clean_buildings(layer: Layer, id_column: str | None, findings: list[Finding]
     buildings.note(invalid & ~collapsed, "repaired", "invalid polygon", "The outline was not valid, and was repaired.")
     buildings.note(several, "assumed", "several points", "The building has several points; their middle was taken.")
     buildings.note(repeated, "repaired", "duplicate id", "Another building has the same id; this one got a suffix.")
-    if "osm_incomplete" in frame:
-        partial = frame["osm_incomplete"].to_numpy(bool) & ~collapsed
+    if INCOMPLETE in frame:
+        partial = frame[INCOMPLETE].to_numpy(bool) & ~collapsed
         buildings.note(partial, "repaired", "missing nodes", "The file lacks part of the outline; the rest was closed.")
     return buildings
 

@@ -64,15 +64,6 @@ def spot_of(shape: Any) -> Any:
     return shape.centroid if shape.area > 0 else shapely.Point(shapely.get_coordinates(shape)[0])
 
 
-def label_groups(count: int, first: Index, second: Index) -> Index:
-    """Return a label for each of `count` items, equal for items that the pairs link."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.intp)
-
-
 def first_of_each(group: Index, *keys: NDArray[Any]) -> Index:
     """Return the position of each group's least member, comparing by the keys in turn."""
     order = np.lexsort((*keys[::-1], group))

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from dhngis.candidates.geometry import SAME_SPOT_M, Index, Mask, Shapes, distance_m, first_of_each, label_groups
+from dhngis.candidates.connectivity import label_groups
+from dhngis.candidates.geometry import SAME_SPOT_M, Index, Mask, Shapes, distance_m, first_of_each
 from dhngis.candidates.segments import Segments
 from dhngis.network.schema import Finding
 

@@ -3,12 +3,12 @@
 from typing import Any
 
 import geopandas as gpd
-import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
 
-from dhngis.candidates.geometry import Index, Mask, first_of_each, label_groups
+from dhngis.candidates.connectivity import between_wanted, label_groups
+from dhngis.candidates.geometry import Index, Mask, first_of_each
 from dhngis.candidates.segments import Segments
 from dhngis.network.schema import Finding
 from dhngis.readers.values import Numbers
@@ -22,11 +22,12 @@ def prune(graph: Segments, plants: Index, consumers: Index, findings: list[Findi
     part = graph.part[graph.ends[:, 0]]
     live = np.isin(part, graph.part[plants])
     street_m = np.bincount(part, graph.length_m)
+    has_fixed = np.bincount(part, graph.fixed) > 0
     for segment in first_of_each(part, -graph.length_m):
-        has_fixed = graph.fixed[part == part[segment]].any() if graph.fixed.any() and not live[segment] else False
-        if not live[segment] and (has_fixed or street_m[part[segment]] >= _ISLAND_WORTH_NOTING_M):
-            message = f"{street_m[part[segment]]:,.0f} m of street here are not joined to any plant's streets."
-            message += " Their existing or required routes are kept, and carry nothing." if has_fixed else ""
+        island = part[segment]
+        if not live[segment] and (has_fixed[island] or street_m[island] >= _ISLAND_WORTH_NOTING_M):
+            message = f"{street_m[island]:,.0f} m of street here are not joined to any plant's streets."
+            message += " Their existing or required routes are kept, and carry nothing." if has_fixed[island] else ""
             findings.append(Finding("left out", "street island", None, message, graph.lines[segment].centroid))
 
     service = graph.trait("service")
@@ -41,13 +42,7 @@ def prune(graph: Segments, plants: Index, consumers: Index, findings: list[Findi
     at_stop = at_stop[np.argsort(owner[at_stop], kind="stable")]
     ends, chains = vertex[at_stop].reshape(-1, 2), owner[at_stop][::2]
 
-    # With one more vertex linked to all that is wanted, the useful streets are those on a cycle through it.
-    hub = -1
-    network = nx.Graph()
-    network.add_edges_from(ends[ends[:, 0] != ends[:, 1]].tolist())
-    network.add_edges_from((hub, vertex) for vertex in np.flatnonzero(wanted).tolist())
-    useful = np.zeros(len(graph.xy), dtype=bool)
-    useful[[vertex for block in nx.biconnected_components(network) if hub in block for vertex in block - {hub}]] = True
+    useful = between_wanted(ends, wanted)
     kept = service | graph.fixed
     kept[streets] |= np.isin(chain, chains[useful[ends].all(axis=1) & (ends[:, 0] != ends[:, 1])])
     return graph.select(kept)

@@ -8,7 +8,8 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
-from dhngis.candidates.geometry import ON_ROUTE_M, SAME_SPOT_M, Index, Mask, Shapes, distance_m, label_groups
+from dhngis.candidates.connectivity import label_groups
+from dhngis.candidates.geometry import ON_ROUTE_M, SAME_SPOT_M, Index, Mask, Shapes, distance_m
 from dhngis.readers.values import Numbers
 from dhngis.settings.preparation import RouteSettings
 

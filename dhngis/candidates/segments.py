@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from dhngis.candidates.geometry import Index, Mask, Shapes, distance_m, first_of_each, label_groups
+from dhngis.candidates.connectivity import label_groups
+from dhngis.candidates.geometry import Index, Mask, Shapes, distance_m, first_of_each
 from dhngis.readers.values import Numbers
 
 PARTLY_ON_GROUND = 9

@@ -11,6 +11,7 @@ from dhngis.candidates.geometry import AREA, LINE, Mask, Shapes, lines_of, spot_
 from dhngis.candidates.segments import PARTLY_ON_GROUND, TRAITS
 from dhngis.errors import InputError, count_of, name_some, suggest
 from dhngis.network.schema import Finding
+from dhngis.readers.osm_layers import INCOMPLETE
 from dhngis.readers.values import (
     Numbers,
     check_range,
@@ -125,7 +126,7 @@ def _lines(layer: Layer, traits: pd.DataFrame, wanted: Mask, findings: list[Find
     for row in np.flatnonzero(lost):
         message = f"This feature of {layer.source} has no line of any length."
         findings.append(Finding("left out", "empty line", labels[row], message, spot_of(shapes[row])))
-    if "osm_incomplete" in layer.frame and (cut := layer.frame["osm_incomplete"].to_numpy(bool) & wanted & ~lost).any():
+    if INCOMPLETE in layer.frame and (cut := layer.frame[INCOMPLETE].to_numpy(bool) & wanted & ~lost).any():
         message = f"{layer.source} lacks nodes of {count_of(int(cut.sum()), 'street')}; they end where the data does."
         findings.append(Finding("repaired", "missing nodes", None, message))
     return Lines(lines, traits.iloc[owner].astype({"name": object}))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import osmium
@@ -16,23 +16,9 @@ import shapely
 
 from dhngis.errors import InputError
 from dhngis.readers.files import MAX_OSM_MB, FilePath, check_count, existing_file
-
-ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
-STREET_TAGS = ("highway", "footway", "cycleway", "motorroad", "bridge", "tunnel", "layer", "indoor", "surface", "name")
-BUILDING_TAGS = ("building", "building:levels", "height", "amenity", "shop", "office", "tourism")
-NAME_TAGS = ("name", "addr:street", "addr:housenumber")
-INCOMPLETE = "osm_incomplete"
-"""The column that marks features of which the file lacks some nodes or members."""
+from dhngis.readers.osm_layers import BUILDING_TAGS, INCOMPLETE, NAME_TAGS, STREET_TAGS, OsmLayers
 
 _FORMATS = {"pbf": "pbf", "gz": "osm.gz", "bz2": "osm.bz2", "xml": "osm"}
-Run = list[tuple[float, float]]
-
-
-class OsmLayers(NamedTuple):
-    """In WGS 84, with an `id` such as "way/12" and a column for each tag."""
-
-    streets: gpd.GeoDataFrame
-    buildings: gpd.GeoDataFrame
 
 
 def read_osm(path: FilePath, extra_tags: tuple[str, ...] = ()) -> OsmLayers:
@@ -112,19 +98,17 @@ class _Extract:
         """Nodes drawn in an editor and not uploaded. Their ids are negative, which the location index cannot hold."""
         return {node.id: (node.lon, node.lat) for node in self._items(osmium.osm.NODE) if node.id < 0}
 
+    def _place(self, node: Any) -> tuple[float, float] | None:
+        if node.location.valid():
+            return node.lon, node.lat
+        return self._new_nodes.get(node.ref) if node.ref < 0 else None
+
     def _line(self, way: Any) -> tuple[Any, bool]:
         """Return the stretches of a way whose nodes are in the file, and whether that is all of it."""
         try:
             return shapely.from_wkb(self.wkb.create_linestring(way)), True
         except (osmium.InvalidLocationError, RuntimeError):
-            spots = [
-                (node.lon, node.lat)
-                if node.location.valid()
-                else self._new_nodes.get(node.ref)
-                if node.ref < 0
-                else None
-                for node in way.nodes
-            ]
+            spots = [self._place(node) for node in way.nodes]
         runs = [list(run) for known, run in groupby(spots, key=lambda spot: spot is not None) if known]
         lines = [run for run in runs if len(run) > 1]
         return shapely.MultiLineString(lines) if lines else None, None not in spots

@@ -20,7 +20,7 @@ from platformdirs import user_cache_path
 from dhngis.errors import InputError
 from dhngis.readers.crs import WGS84, working_crs
 from dhngis.readers.files import check_count
-from dhngis.readers.osm import BUILDING_TAGS, NAME_TAGS, STREET_TAGS, OsmLayers
+from dhngis.readers.osm_layers import BUILDING_TAGS, NAME_TAGS, STREET_TAGS, OsmLayers
 
 MAX_DOWNLOAD_KM2 = 1000
 _MARGIN_M = 150  # streets just outside serve the buildings at the edge

@@ -25,7 +25,7 @@ from dhngis.network.schema import Finding
 from dhngis.progress import Progress
 from dhngis.readers.crs import reproject, working_crs
 from dhngis.readers.files import FilePath
-from dhngis.readers.osm import ATTRIBUTION, read_osm
+from dhngis.readers.osm_layers import ATTRIBUTION
 from dhngis.readers.tables import read_table
 from dhngis.readers.values import match_column
 from dhngis.readers.vector import Layer, Role, read_layer
@@ -185,6 +185,8 @@ def _streets_and_buildings(inputs: Inputs) -> tuple[Layer, Layer, Layer | None]:
     if missing:
         tags = tuple(value for name, value in vars(inputs).items() if name.endswith("_column") and value)
         if inputs.osm is not None:
+            from dhngis.readers.osm import read_osm
+
             osm, source = read_osm(inputs.osm, tags), str(inputs.osm)
         else:
             from dhngis.readers.overpass import download_osm

@@ -11,7 +11,8 @@ import pytest
 import dhngis
 from dhngis import InputError
 from dhngis.readers import files
-from dhngis.readers.osm import BUILDING_TAGS, STREET_TAGS, read_osm
+from dhngis.readers.osm import read_osm
+from dhngis.readers.osm_layers import BUILDING_TAGS, STREET_TAGS
 from tests.towns import HOUSES, PLANT, STREETS, assert_same_graph, by_id, findings, layer, prepared, square
 
 DATA = Path(__file__).parents[2] / "data"

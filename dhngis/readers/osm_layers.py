@@ -1,0 +1,19 @@
+"""What is taken from OpenStreetMap, whether from a file or a download."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+
+ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
+STREET_TAGS = ("highway", "footway", "cycleway", "motorroad", "bridge", "tunnel", "layer", "indoor", "surface", "name")
+BUILDING_TAGS = ("building", "building:levels", "height", "amenity", "shop", "office", "tourism")
+NAME_TAGS = ("name", "addr:street", "addr:housenumber")
+INCOMPLETE = "osm_incomplete"
+"""The column that marks features of which the file lacks some nodes or members."""
+
+
+class OsmLayers(NamedTuple):
+    """In WGS 84, with an `id` such as "way/12" and a column for each tag."""
+
+    streets: gpd.GeoDataFrame
+    buildings: gpd.GeoDataFrame
