@@ -29,10 +29,16 @@ def count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def nearest_name(wrong: str, known: Iterable[str]) -> str | None:
+    """Return the known name that was probably meant, if any is near."""
+    by_lower = {name.lower(): name for name in known}
+    nearest = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.6)
+    return by_lower[nearest[0]] if nearest else None
+
+
 def suggest(wrong: str, known: Iterable[object]) -> str:
     """Return a sentence with the nearest known name, or with the choices if none is near."""
-    by_lower = {str(name).lower(): str(name) for name in known}
-    nearest = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.6)
-    if nearest:
-        return f'Did you mean "{by_lower[nearest[0]]}"?'
-    return f"Choose from {name_some(by_lower.values(), most=15)}." if by_lower else "There is none to choose from."
+    names = list(dict.fromkeys(map(str, known)))
+    if (nearest := nearest_name(wrong, names)) is not None:
+        return f'Did you mean "{nearest}"?'
+    return f"Choose from {name_some(names, most=15)}." if names else "There is none to choose from."

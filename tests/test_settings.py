@@ -23,7 +23,13 @@ def test_stored_settings_repeat_under_any_preset(preset):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"limits.velocity_ms": 2}, 'Did you mean "velocity_m_s"'),
+        ({"limits.velocity_ms": 2}, 'Did you mean "limits.velocity_m_s"'),
+        ({"limits.supply_c": 70}, 'Did you mean "plant.supply_c"'),
+        ({"pipes.velocity": 2}, 'Did you mean "limits.velocity_m_s"'),
+        ({"velocity": 2}, 'Did you mean "limits.velocity_m_s"'),
+        ({"time_limit": 2}, 'Did you mean "solver.time_limit_s"'),
+        ({"periods": [{"name": "peak", "hours": 1, "ground_c": 5, "hour": 1}]}, 'Did you mean "hours"'),
+        ({"water.xyz": 2}, "Choose from density_kg_m3"),
         ({"limit.velocity_m_s": 2}, 'Did you mean "limits"'),
         ({"plant.supply_c": -4}, "plant.supply_c cannot be -4"),
         ({"pipes.min_diameter_m": 0.7}, "is above max_diameter_m"),

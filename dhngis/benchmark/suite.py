@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError
 
 from dhngis.errors import InputError, suggest
 from dhngis.readers.text import read_text
+from dhngis.settings import place_name
 from dhngis.settings.section import Section
 
 DEFAULT_GROUP = "speed"
@@ -54,8 +55,7 @@ def read_suite(path: Path | None) -> list[Row]:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
     except ValidationError as error:
         fault = error.errors()[0]
-        place = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
-        raise InputError(f"{path}, {place}: {fault['msg']}. Correct or remove it.") from None
+        raise InputError(f"{path}, {place_name(fault['loc'])}: {fault['msg']}. Correct or remove it.") from None
     rows: dict[str, Row] = {}
     for row in suite.rows:
         for case in row.cases or ("",):

@@ -3,13 +3,13 @@
 import copy
 import csv
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any, Self, get_args
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
-from dhngis.errors import InputError, suggest
+from dhngis.errors import InputError, nearest_name, suggest
 from dhngis.settings.model import (
     ConsumerSettings,
     EconomicSettings,
@@ -57,6 +57,14 @@ class Settings(Section):
         return self
 
 
+SETTING_NAMES = tuple(
+    f"{section}.{key}"
+    for section, entry in Settings.model_fields.items()
+    for key in getattr(entry.annotation, "model_fields", ())
+)
+"""Every setting of the sections, as SECTION.KEY."""
+
+
 def load_settings(preset: str = "planning", *changes: Mapping[str, Any]) -> Settings:
     """Return a preset with changes applied in order. A change is nested, or has keys such as "limits.velocity_m_s"."""
     if preset not in PRESETS:
@@ -86,11 +94,32 @@ def merge_changes(*changes: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
+def full_name(key: str) -> str | None:
+    """Return SECTION.KEY of the first setting that has this key."""
+    return next((name for name in SETTING_NAMES if name.endswith(f".{key}")), None)
+
+
+def place_name(place: Sequence[str | int]) -> str:
+    """Return where pydantic found a fault, such as "periods.2.hours". Rows count from 1."""
+    return ".".join(str(part + 1 if isinstance(part, int) else part) for part in place)
+
+
+def _suggest_setting(place: Sequence[str | int]) -> str:
+    """Return a sentence with the whole name that was probably meant, in this section or in another."""
+    *section, key = place
+    own_keys = _keys_of(section)
+    if any(isinstance(part, int) for part in section):  # a row of a list has no name to write before its key
+        return suggest(str(key), own_keys)
+    names = {name.partition(".")[2]: name for name in SETTING_NAMES}
+    names |= {own: place_name([*section, own]) for own in own_keys}
+    nearest = nearest_name(str(key), names)
+    return suggest(str(key), own_keys) if nearest is None else f'Did you mean "{names[nearest]}"?'
+
+
 def _explain(fault: Mapping[str, Any]) -> str:
-    name = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+    name = place_name(fault["loc"])
     if fault["type"] == "extra_forbidden":
-        *section, key = fault["loc"]
-        return f'There is no setting "{name}". {suggest(str(key), _keys_of(section))}'
+        return f'There is no setting "{name}". {_suggest_setting(fault["loc"])}'
     if fault["type"] == "missing":
         return f"Setting {name} is missing. Give it a value."
     if fault["type"] == "value_error":

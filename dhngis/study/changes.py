@@ -77,9 +77,6 @@ def resolve(remembered: Changes, changes: Changes) -> tuple[Settings, Changes]:
         remembered = {section: remembered[section] for section in ("demand", "routes") if section in remembered}
     if isinstance(changes.get("periods"), Mapping):
         changes = changes | {"periods": _changed_periods(load_settings(preset, remembered), changes["periods"])}
-    for name in changes:
-        if name not in Settings.model_fields and (section := section_of(name)):
-            raise InputError(f'There is no setting "{name}". Write {section}.{name}.')
     merged = merge_changes(remembered, changes, {"preset": preset})
     if isinstance(catalogue := value_of(merged, "pipes.catalogue"), str):
         from dhngis.readers.tables import read_catalogue
@@ -91,12 +88,6 @@ def resolve(remembered: Changes, changes: Changes) -> tuple[Settings, Changes]:
         if isinstance(value, bool) and not isinstance(value_of(taken, key), bool):  # pydantic takes true for 1
             raise InputError(f"Setting {key} must be a number, not {str(value).lower()}. To empty it, write none.")
     return settings, merged
-
-
-def section_of(key: str) -> str | None:
-    """Return the first section that has a setting of this name."""
-    sections = Settings.model_fields.items()
-    return next((name for name, entry in sections if key in getattr(entry.annotation, "model_fields", ())), None)
 
 
 def _changed_periods(settings: Settings, changes: Mapping[str, Any]) -> list[dict[str, Any]]:

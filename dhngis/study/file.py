@@ -13,7 +13,7 @@ from dhngis.errors import InputError, suggest
 from dhngis.network.schema import Finding
 from dhngis.readers.files import FilePath, existing_file, split_layer
 from dhngis.readers.text import read_text, tidy
-from dhngis.settings import Settings, merge_changes
+from dhngis.settings import Settings, full_name, merge_changes
 from dhngis.study.changes import (
     NAMED_STARTS,
     Changes,
@@ -22,7 +22,6 @@ from dhngis.study.changes import (
     files_of,
     plain_values,
     resolve,
-    section_of,
 )
 from dhngis.study.inputs import PATH_FIELDS, Inputs
 
@@ -194,6 +193,7 @@ def _where_it_belongs(name: str) -> str | None:
         return "Put it under [inputs]."
     if name == "preset":
         return "Put it at the top of the file, before any section."
-    key = "time_limit_s" if name == "time_limit" else name
-    section = section_of(key)
-    return section and f"It is the setting {section}.{key}: {key} under [{section}]."
+    if setting := full_name("time_limit_s" if name == "time_limit" else name):
+        section, _, key = setting.partition(".")
+        return f"It is the setting {setting}: {key} under [{section}]."
+    return None

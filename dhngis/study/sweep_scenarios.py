@@ -19,7 +19,7 @@ from dhngis.errors import InputError, suggest
 from dhngis.network import Candidates, Design
 from dhngis.network.schema import Finding
 from dhngis.progress import Progress
-from dhngis.settings import Settings, merge_changes
+from dhngis.settings import SETTING_NAMES, Settings, merge_changes
 from dhngis.settings.model import PlantSettings
 from dhngis.study.changes import dotted, plain_values, resolve
 from dhngis.study.edits import with_findings
@@ -107,9 +107,7 @@ def _check_key(key: str) -> None:
         if key not in known:
             raise InputError(f'The sweep cannot vary "{key}". For one plant, write plants.ID.supply_c or the like.')
         return
-    known = [RATE, "plants", "preset", "seed", *(f"inputs.{name}" for name in INPUT_NAMES)]
-    for name, entry in Settings.model_fields.items():
-        known += [f"{name}.{setting}" for setting in getattr(entry.annotation, "model_fields", ())]
+    known = [RATE, "plants", "preset", "seed", *(f"inputs.{name}" for name in INPUT_NAMES), *SETTING_NAMES]
     if key not in known and ".".join(key.split(".")[:2]) not in ("routes.class_factors", "routes.surface_factors"):
         full = [name for name in known if name.endswith(f".{key}")]
         raise InputError(f'The sweep cannot vary "{key}". {suggest(full[0] if full else key, known)}')

@@ -65,7 +65,7 @@ def test_decimal_commas_are_noted_and_lists_keep_their_commas(study_of):
         ("My study\n[limits]", "line 1.*remark"),
         ("[plant]\nsupply_c = 80\nsupply_c = 70", "line 3.*given before"),
         ("[limit]\nvelocity_m_s = 2", 'Did you mean "limits"'),
-        ("[limits]\nvelocity = 2", 'Did you mean "velocity_m_s"'),
+        ("[limits]\nvelocity = 2", 'Did you mean "limits.velocity_m_s"'),
         ("[limits]\nvelocity_m_s = -2", "limits.velocity_m_s cannot be -2"),
         ('[inputs]\nbuilding = "b.shp"', 'Did you mean "buildings"'),
         ('osm = "a.osm"', r"under \[inputs\]"),
