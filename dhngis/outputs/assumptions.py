@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from dhngis.errors import count_of
 from dhngis.network import Design
-from dhngis.outputs.tables import flat_settings
+from dhngis.outputs.tables import CATALOGUE, settings_by_name
 from dhngis.settings import PRESETS, load_settings
 
 # By heading: the setting, its label, the unit that is shown, and how many of the setting's own units that is.
@@ -42,7 +42,6 @@ _SHOWN: dict[str, list[tuple[str, str, str, float]]] = {
         ("limits.consumer_pressure_pa", "Least difference at a building", "bar", 1e5),
     ],
 }
-_CATALOGUE = "pipes.catalogue"
 
 
 class Assumption(NamedTuple):
@@ -54,12 +53,11 @@ class Assumption(NamedTuple):
 
 def assumptions(design: Design) -> dict[str, list[Assumption]]:
     """Return the main settings by heading, then every other one that differs from the preset."""
-    used, name = _flat(design.settings), design.summary.preset
-    preset = _flat(load_settings(name).model_dump(mode="json")) if name in PRESETS else used
+    used, name = settings_by_name(design.settings), design.summary.preset
+    preset = settings_by_name(load_settings(name).model_dump(mode="json")) if name in PRESETS else used
     changed = {key: value for key, value in used.items() if value != preset.get(key)}
-    if isinstance(changed.get(_CATALOGUE), dict):
-        sizes = design.settings["pipes"]["catalogue"]
-        changed[_CATALOGUE] = f"the study's own, with {count_of(len(sizes), 'size')}"
+    if sizes := changed.get(CATALOGUE):
+        changed[CATALOGUE] = f"the study's own, with {count_of(len(sizes), 'size')}"
         if all(size.get("price_eur_m") is not None for size in sizes):
             used = {key: value for key, value in used.items() if not key.startswith("pipes.price_")}
 
@@ -76,13 +74,6 @@ def assumptions(design: Design) -> dict[str, list[Assumption]]:
         Assumption(key, _text(value, "", 1), True) for key, value in changed.items() if key not in listed
     ]
     return {heading: rows for heading, rows in groups.items() if rows}
-
-
-def _flat(settings: dict[str, Any]) -> dict[str, Any]:
-    """Return the settings by their dotted names, with the catalogue as one of them."""
-    flat = dict(flat_settings(settings))
-    catalogue = {key: flat.pop(key) for key in list(flat) if key.startswith(f"{_CATALOGUE}.")}
-    return flat | ({_CATALOGUE: catalogue} if catalogue else {})
 
 
 def _text(value: Any, unit: str, per: float) -> str:

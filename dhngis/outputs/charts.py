@@ -18,7 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from dhngis.outputs.classes import DISTINCT, GREY
-from dhngis.outputs.plot import figure_inches, plot_scene, shorten
+from dhngis.outputs.figures import shorten
+from dhngis.outputs.plot import figure_inches, plot_scene
 from dhngis.outputs.scene import INK, Scene
 
 _SUPPLY, _RETURN = "#c8372d", "#27569f"

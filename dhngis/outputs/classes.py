@@ -1,4 +1,4 @@
-"""Features sorted into coloured classes, for the legends of maps and the rows of the bill of materials."""
+"""Features sorted into coloured classes, for the legends of maps."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from dhngis.outputs.columns import numbers
+from dhngis.outputs.tables import pipe_sizes
 
 # No ramp has a pale end, which a thin line on a pale map would lose.
 EMBER = ("#f0a030", "#e8632c", "#bd2a4b", "#741c6c", "#25174f")
@@ -18,8 +19,6 @@ COLD_TO_HOT = ("#27569f", "#3fa2bd", "#dfb52f", "#e8732a", "#a81c2b")
 LOW_TO_HIGH = ("#a5c93a", "#33ab7c", "#237f91", "#37508f", "#40155e")
 DISTINCT = ("#d9552b", "#1f77b4", "#2a9d6f", "#8a4fa8", "#d6a419", "#c9458c", "#55b3d1", "#7a5a3a")
 GREY = "#9aa3ad"
-
-_BORE_STEPS_MM = (25, 32, 40, 50, 65, 80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
 
 
 class Classes(NamedTuple):
@@ -58,20 +57,6 @@ def graded(title: str, values: NDArray[np.float64], ramp: Sequence[str], *, empt
     index[~known] = len(labels)
     gaps = int(not known.all())
     return Classes(title, labels + [empty] * gaps, shades(ramp, len(labels)) + [GREY] * gaps, index)
-
-
-def pipe_sizes(pipes: pd.DataFrame) -> tuple[list[str], NDArray[np.intp]]:
-    """Return the sizes in use, smallest first, and that of each pipe: its DN or, with none, a range of bores."""
-    bore_mm, dn = 1e3 * numbers(pipes, "diameter_m"), numbers(pipes, "dn")
-    ranges = [
-        f"up to {_BORE_STEPS_MM[0]} mm",
-        *(f"{low} to {high} mm" for low, high in pairwise(_BORE_STEPS_MM)),
-        f"above {_BORE_STEPS_MM[-1]} mm",
-    ]
-    steps = np.searchsorted(_BORE_STEPS_MM, bore_mm.round(6))
-    names = [f"DN {size:.0f}" if size > 0 else ranges[step] for size, step in zip(dn, steps, strict=True)]
-    order = pd.Series(bore_mm).groupby(np.array(names, dtype=object)).mean().sort_values().index
-    return list(order), order.get_indexer(names)
 
 
 def line_width_px(bore_m: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from dhngis.outputs import figures
 from dhngis.outputs.columns import numbers
 from dhngis.outputs.figures import FIGURES, figure_text
 from dhngis.outputs.overlay import joint_attribution, overlay_pipes
-from dhngis.outputs.safe_write import replacing
+from dhngis.outputs.safe_write import write_text
 
 if TYPE_CHECKING:
     import folium
@@ -123,16 +123,15 @@ class Comparison:
     def to_file(self, path: str | PathLike[str]) -> None:
         """Write a page with the table and the map (.html), the table (.csv, .xlsx) or the routes (.geojson)."""
         from dhngis.outputs.export import write_geojson
-        from dhngis.outputs.sheets import write_csv, write_workbook
+        from dhngis.outputs.sheets import write_csv
+        from dhngis.outputs.workbook import write_workbook
 
         path = Path(path)
         rows = [(FIGURES[field].label, FIGURES[field].unit, *values) for field, values in self.table.iterrows()]
         table = pd.DataFrame(rows, columns=["figure", "unit", *self._designs], dtype=object)
         match path.suffix.lower():
             case ".html":
-                page = self._page()
-                with replacing(path) as temporary:
-                    temporary.write_text(page, encoding="utf-8", errors="replace")
+                write_text(self._page(), path)
             case ".csv":
                 write_csv(table, path)
             case ".xlsx":
@@ -146,7 +145,7 @@ class Comparison:
         from dhngis.outputs.charts import map_chart
         from dhngis.outputs.differences import changed_settings, difference_scene
         from dhngis.outputs.html import render
-        from dhngis.outputs.map import draw_map
+        from dhngis.outputs.map import map_page
 
         scene, routes = difference_scene(self._designs, self.routes), self.routes
         common = routes["designs"] == len(self._designs)
@@ -157,10 +156,11 @@ class Comparison:
             cautions=cautions(self._designs),
             common=figures.length(routes["length_m"][common].sum()),
             differing=None if common.all() else figures.length(routes["length_m"][~common].sum()),
-            map=draw_map(scene, in_page=True).get_root().render(),
+            map=map_page(scene, in_page=True),
             map_chart=map_chart(scene),
             settings=changed_settings(self._designs),
             attribution=scene.attribution,
+            crs=routes.crs.name,
         )
 
     def __repr__(self) -> str:

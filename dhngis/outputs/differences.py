@@ -6,15 +6,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from dhngis.errors import count_of
 from dhngis.network import Design
+from dhngis.network.schema import PRODUCERS
 from dhngis.outputs import classes
 from dhngis.outputs.classes import Classes
 from dhngis.outputs.columns import plants_in_use
-from dhngis.outputs.figures import length
+from dhngis.outputs.figures import length, shorten
 from dhngis.outputs.overlay import joint_attribution
-from dhngis.outputs.plot import shorten
-from dhngis.outputs.scene import Detail, Layer, Scene, background_routes, plants
-from dhngis.outputs.tables import flat_settings
+from dhngis.outputs.scene import Detail, Layer, Scene, background_routes, plant_sites, plants
+from dhngis.outputs.tables import CATALOGUE, settings_by_name
+
+_PLANT_FIGURES = [column.name for column in PRODUCERS if column.kind == "number"]
 
 
 def difference_scene(designs: Mapping[str, Design], routes: gpd.GeoDataFrame) -> Scene:
@@ -30,10 +33,7 @@ def difference_scene(designs: Mapping[str, Design], routes: gpd.GeoDataFrame) ->
     common = routes["designs"] == len(designs)
     width_px = classes.line_width_px(routes[bores].max(axis=1).to_numpy(float))
     differing = routes[~common]
-    sites = pd.concat(
-        design.producers[plants_in_use(design)][["id", design.producers.geometry.name]].to_crs(routes.crs)
-        for design in designs.values()
-    )
+    sites = plant_sites((design.producers[plants_in_use(design)] for design in designs.values()), routes.crs)
     first = next(iter(designs.values()))
     layers = [
         background_routes(first.routes),
@@ -57,22 +57,25 @@ def difference_scene(designs: Mapping[str, Design], routes: gpd.GeoDataFrame) ->
             details=details,
             switch=False,
         ),
-        plants("Plants", sites[~sites.geometry.to_wkt(rounding_precision=0).duplicated().to_numpy()]),
+        plants("Plants", sites) if len(sites) else plants("Unused plants", first.producers, classes.GREY),
     ]
-    drawn = [layer for layer in layers if len(layer.features)]
-    return Scene(drawn or [plants("Unused plants", first.producers, classes.GREY)], joint_attribution(designs))
+    return Scene(layers, joint_attribution(designs))
 
 
 def changed_settings(designs: Mapping[str, Design]) -> pd.DataFrame:
     """Return the settings and the plants' figures that are not the same in all designs that record them."""
-    columns = {}
+    columns, catalogues = {}, []
     for name, design in designs.items():
-        given = design.producers.set_index("id").filter(["supply_c", "heat_eur_kwh", "capacity_eur_kw", "capacity_kw"])
-        of_plants = {f"{key} of {plant}": value for plant, row in given.iterrows() for key, value in row.items()}
+        given = design.producers.set_index("id").filter(_PLANT_FIGURES)
+        values = settings_by_name(design.settings)
+        values |= {f"{key} of {plant}": value for plant, row in given.iterrows() for key, value in row.items()}
+        if sizes := values.get(CATALOGUE):
+            if sizes not in catalogues:
+                catalogues.append(sizes)
+            values[CATALOGUE] = f"catalogue {catalogues.index(sizes) + 1}, with {count_of(len(sizes), 'size')}"
         columns[name] = {
             key: "–" if pd.isna(value) else f"{value:,.10g}" if isinstance(value, float) else str(value)
-            for key, value in (dict(flat_settings(design.settings)) | of_plants).items()
-            if not key.startswith("pipes.catalogue")
+            for key, value in values.items()
         }
     table = pd.DataFrame(columns, dtype=object)
     return table[table.nunique(axis=1) > 1].fillna("–")

@@ -13,15 +13,17 @@ from dhngis.errors import InputError, name_some
 from dhngis.network import Design
 from dhngis.network.schema import DESIGN_LAYERS
 from dhngis.outputs.columns import route_kinds
-from dhngis.outputs.safe_write import replacing
-from dhngis.outputs.sheets import csv_bytes, write_workbook
+from dhngis.outputs.safe_write import replacing, write_text
+from dhngis.outputs.sheets import csv_bytes
 from dhngis.outputs.tables import bill_of_materials, flat_settings, summary_table
+from dhngis.readers.files import FilePath
 
 SUFFIXES = (".xlsx", ".csv", ".geojson", ".shp", ".json", ".html")
 _BESIDE = {
     ".csv": ("consumers", "plants", "periods", "bill_of_materials", "summary"),
     ".shp": ("consumers", "plants"),
 }
+_LAYER_OF_SHEET = {"pipes": "pipes", "consumers": "consumers", "plants": "producers", "periods": "periods"}
 SHORT_NAMES = {
     "sizing_flow_kg_s": "size_kg_s",
     "velocity_m_s": "veloc_m_s",
@@ -46,12 +48,14 @@ SHORT_NAMES = {
 }
 
 
-def export_design(design: Design, path: str | Path) -> list[Path]:
+def export_design(design: Design, path: FilePath) -> list[Path]:
     """Write the format that the suffix names, and return the files, the one that was asked for first."""
     path = Path(path)
     paths = export_paths(path)
     match path.suffix.lower():
         case ".xlsx":
+            from dhngis.outputs.workbook import write_workbook
+
             write_workbook(_sheets(design), path)
         case ".csv":
             _write_csv_files(design, paths)
@@ -68,7 +72,7 @@ def export_design(design: Design, path: str | Path) -> list[Path]:
     return paths
 
 
-def export_paths(path: str | Path) -> list[Path]:
+def export_paths(path: FilePath) -> list[Path]:
     """Return the files that an export to this path writes, leaving aside a shapefile's own companions."""
     path = Path(path)
     suffix = path.suffix.lower()
@@ -91,8 +95,7 @@ def write_geojson(layers: dict[str, gpd.GeoDataFrame], attribution: str, path: P
             for row, place in zip(rows, places, strict=True)
         ]
     collection = {"type": "FeatureCollection", "attribution": attribution, "features": features}
-    with replacing(path) as temporary:
-        temporary.write_text(json.dumps(collection, ensure_ascii=False), encoding="utf-8")
+    write_text(json.dumps(collection, ensure_ascii=False), path)
 
 
 def short_names(columns: list[str]) -> dict[str, str]:
@@ -142,12 +145,7 @@ def _sheets(design: Design) -> dict[str, pd.DataFrame]:
     tables["settings"] = pd.DataFrame(list(flat_settings(design.settings)), columns=["setting", "value"], dtype=object)
     meanings = [
         (sheet.capitalize(), column.name, column.meaning.replace("`", ""))
-        for sheet, layer in {
-            "pipes": "pipes",
-            "consumers": "consumers",
-            "plants": "producers",
-            "periods": "periods",
-        }.items()
+        for sheet, layer in _LAYER_OF_SHEET.items()
         for column in DESIGN_LAYERS[layer]
         if column.name in tables[sheet]
     ]
@@ -174,7 +172,7 @@ def _write_shapefiles(design: Design, paths: list[Path]) -> None:
     # An index of the old shapes would hide some of the new ones.
     for path in paths:
         for suffix in (".qix", ".sbn", ".sbx"):
-            path.with_suffix(suffix).unlink(missing_ok=True)
+            path.expanduser().with_suffix(suffix).unlink(missing_ok=True)
 
 
 def _dbase_field(values: pd.Series) -> pd.Series:
@@ -193,5 +191,4 @@ def _write_pandapipes(design: Design, path: Path) -> None:
     network = to_pandapipes(design)
     import pandapipes  # only now: `to_pandapipes` says how to install it
 
-    with replacing(path) as temporary:
-        temporary.write_text(pandapipes.to_json(network), encoding="utf-8")
+    write_text(pandapipes.to_json(network), path)

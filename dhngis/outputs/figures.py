@@ -52,6 +52,12 @@ def at_most(gap: float) -> str:
     return f"at most {number(math.ceil(1000 * gap - 1e-9) / 10, 1)} % above the best possible"
 
 
+def shorten(text: str, most: int = 32) -> str:
+    """Return a user's name as one line that a chart has room for."""
+    line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return line if len(line) <= most else f"{line[: most - 1]}…"
+
+
 def _in(unit: str, decimals: int | None = None, *, per: float = 1) -> Callable[[float], str]:
     return lambda value: f"{number(value / per, decimals)} {unit}".rstrip()
 

@@ -2,11 +2,11 @@
 
 import dataclasses
 import json
-import os
+import math
 import sqlite3
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,14 +15,14 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from dhngis import __version__
-from dhngis.errors import InputError, name_some
+from dhngis.errors import InputError
 from dhngis.network import Candidates, Design
 from dhngis.network.schema import CANDIDATE_LAYERS, DESIGN_LAYERS, FORMAT, Column
-from dhngis.outputs.safe_write import check_writable, replacing
+from dhngis.outputs.earlier_file import DESIGN_TABLES, STYLE_NAME, check_geopackage, copy_additions
+from dhngis.outputs.safe_write import replacing
 from dhngis.outputs.styles import layer_styles
+from dhngis.readers.files import FilePath
 
-_DESIGN_TABLES = frozenset({*DESIGN_LAYERS, "summary"})
-_STYLE_NAME = "dhngis"
 _GEOMETRY_TYPES = {
     "routes": "LineString",
     "pipes": "LineString",
@@ -40,27 +40,22 @@ _STYLE_TABLE = """CREATE TABLE IF NOT EXISTS layer_styles (
     update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now')))"""
 
 
-def write_geopackage(layers: Candidates, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+def write_geopackage(layers: Candidates, path: FilePath, *, overwrite: bool = False) -> None:
     """Write candidates or a design. Whatever a user added to an earlier file stays, unless ``overwrite`` is set."""
-    tables = dict(DESIGN_LAYERS if isinstance(layers, Design) else CANDIDATE_LAYERS)
-    write_layers(
-        {name: _typed(getattr(layers, name), columns) for name, columns in tables.items()}
-        | {"summary": _summary_table(layers)},
-        layer_styles(layers),
-        path,
-        overwrite=overwrite,
-    )
+    schema = DESIGN_LAYERS if isinstance(layers, Design) else CANDIDATE_LAYERS
+    tables = {name: _typed(getattr(layers, name), columns) for name, columns in schema.items()}
+    write_layers(tables | {"summary": _summary_table(layers)}, layer_styles(layers), path, overwrite=overwrite)
 
 
 def write_layers(
-    tables: dict[str, pd.DataFrame], styles: dict[str, str], path: str | os.PathLike[str], *, overwrite: bool = False
+    tables: dict[str, pd.DataFrame], styles: dict[str, str], path: FilePath, *, overwrite: bool = False
 ) -> None:
     """Write tables and their styles in place of the ones that dhngis wrote there before."""
-    replaced = _DESIGN_TABLES if "summary" in tables else frozenset(tables)
+    replaced = DESIGN_TABLES if "summary" in tables else frozenset(tables)
     keep_additions = check_geopackage(path, replaced, overwrite=overwrite)
     with replacing(path) as temporary, _unsynchronised():
         if keep_additions:
-            _copy_additions(Path(path).expanduser(), temporary, replaced)
+            copy_additions(Path(path).expanduser(), temporary, replaced)
         try:
             for name, table in tables.items():
                 _write_table(table, name, temporary)
@@ -71,101 +66,6 @@ def write_layers(
             raise
         for ending in ("-wal", "-shm", "-journal"):  # SQLite would apply a deleted file's journal to the new one
             Path(f"{Path(path).expanduser().resolve()}{ending}").unlink(missing_ok=True)
-
-
-def check_geopackage(
-    path: str | os.PathLike[str], replaced: frozenset[str] = _DESIGN_TABLES, *, overwrite: bool = False
-) -> bool:
-    """Raise InputError if these tables may not be written here. Return whether the file holds more, which must stay."""
-    file = Path(path).expanduser()
-    if file.suffix.lower() != ".gpkg":
-        raise InputError(f"{path} must end in .gpkg. For other formats, write a GeoPackage and run `dhngis export`.")
-    check_writable(path)
-    if not file.exists():
-        return False
-    try:
-        with closing(sqlite3.connect(file, timeout=0.2)) as database:
-            # This lock fails while another program edits the file. Otherwise it folds in what a crash left beside it.
-            database.execute("PRAGMA locking_mode = EXCLUSIVE")
-            database.execute("BEGIN EXCLUSIVE")
-            names = _table_names(database)
-            summary = _stored_summary(database)
-            own_styles = "layer_styles" in names and _has_own_styles(database)
-    except sqlite3.DatabaseError as error:
-        if error.sqlite_errorcode in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-            raise InputError(_held_open(path, "another program, such as QGIS")) from None
-        if error.sqlite_errorcode in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT) or overwrite:
-            return False
-        raise InputError(f"{path} is there but cannot be opened ({error}). Choose another name.") from None
-    if overwrite:
-        return False
-    if _open_in_qgis(file):
-        raise InputError(_held_open(path, "QGIS"))
-    if summary.get("format", "").isdecimal() and int(summary["format"]) > FORMAT:
-        raise InputError(f"{path} is of the newer format {summary['format']}. Choose another name, or use --overwrite.")
-    ours = replaced != _DESIGN_TABLES or "format" in summary or {"routes", "consumers", "producers"} <= names
-    if not ours and (clashes := sorted(names & replaced)):
-        raise InputError(
-            f"{path} was not written by dhngis, and would lose {name_some(clashes)}. "
-            "Choose another name, or use --overwrite to replace the whole file."
-        )
-    return own_styles or bool(names - replaced - {"layer_styles"})
-
-
-def _held_open(path: str | os.PathLike[str], program: str) -> str:
-    return f"{path} is open in {program}. Remove its layers or close the project there, or choose another name."
-
-
-def _open_in_qgis(file: Path) -> bool:
-    """QGIS takes no lock while it only shows a layer. Linux tells who has a file open, and Windows guards it."""
-    for name in Path("/proc").glob("[0-9]*/comm"):
-        with suppress(OSError):
-            if name.read_bytes().startswith(b"qgis") and not name.read_bytes().startswith(b"qgis_process"):
-                opened = {os.path.realpath(link) for link in name.with_name("fd").iterdir()}
-                if os.path.realpath(file) in opened:
-                    return True
-    return False
-
-
-def _table_names(database: sqlite3.Connection) -> set[str]:
-    rows = database.execute("SELECT lower(name) FROM sqlite_master WHERE type IN ('table', 'view')")
-    return {name for (name,) in rows if not name.startswith(("gpkg_", "rtree_", "sqlite_"))}
-
-
-def _stored_summary(database: sqlite3.Connection) -> dict[str, str]:
-    try:
-        return {key: str(value) for key, value in database.execute("SELECT key, value FROM summary")}
-    except sqlite3.OperationalError:
-        return {}
-
-
-def _has_own_styles(database: sqlite3.Connection) -> bool:
-    return bool(database.execute("SELECT 1 FROM layer_styles WHERE styleName IS NOT ?", [_STYLE_NAME]).fetchone())
-
-
-def _copy_additions(old: Path, new: Path, replaced: frozenset[str]) -> None:
-    """Copy the whole file, with its rasters, styles and projects, and take our own tables out of the copy."""
-    with closing(sqlite3.connect(old)) as source, closing(sqlite3.connect(new)) as copy:
-        source.backup(copy)
-        copy.execute("PRAGMA journal_mode = DELETE")
-        present = {name for (name,) in copy.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
-        if "gpkg_contents" not in present:
-            raise InputError(f"{old} is a database but no GeoPackage. Choose another name, or use --overwrite.")
-        registers = [
-            name
-            for name in present
-            if name.startswith("gpkg_")
-            and copy.execute("SELECT 1 FROM pragma_table_info(?) WHERE name = 'table_name'", [name]).fetchone()
-        ]
-        for table in replaced:
-            for doomed in (table, f"rtree_{table}_geom"):
-                copy.execute(f"DROP TABLE IF EXISTS {doomed}")
-            for register in registers:
-                quoted = register.replace('"', '""')
-                copy.execute(f'DELETE FROM "{quoted}" WHERE lower(table_name) = ?', [table])
-            if "layer_styles" in present:
-                copy.execute("DELETE FROM layer_styles WHERE styleName = ? AND f_table_name = ?", [_STYLE_NAME, table])
-        copy.commit()
 
 
 @contextmanager
@@ -182,15 +82,16 @@ def _unsynchronised() -> Iterator[None]:
 def _typed(layer: pd.DataFrame, columns: tuple[Column, ...]) -> pd.DataFrame:
     """Put the format's columns first, with their types even when empty, and make the user's own ones writable."""
     values = {}
+    table, blank = pd.DataFrame(layer), pd.Series(math.nan, index=layer.index)
     for column in columns:
-        series = layer[column.name] if column.name in layer else pd.Series(None, index=layer.index, dtype=object)
+        series = table.get(column.name, blank)
         try:
             values[column.name] = _text(series) if column.kind == "text" else series.astype(_DTYPES[column.kind])
         except (TypeError, ValueError):
             raise InputError(f'Column "{column.name}" holds a value that is no {column.kind}. Correct it.') from None
     geometry = layer.geometry if isinstance(layer, gpd.GeoDataFrame) else None
     known = {*values, None if geometry is None else geometry.name}
-    for name, series in layer.items():
+    for name, series in table.items():
         if name not in known:
             # SQLite ignores letter case, and GDAL claims two names for itself.
             free = str(name)
@@ -202,8 +103,12 @@ def _typed(layer: pd.DataFrame, columns: tuple[Column, ...]) -> pd.DataFrame:
 
 
 def _text(series: pd.Series) -> pd.Series:
-    texts = [None if missing else str(value) for value, missing in zip(series, series.isna(), strict=True)]
-    return pd.Series(texts, index=series.index, dtype=object)
+    cells = series.to_numpy(dtype=object, copy=True)
+    missing = pd.isna(cells)
+    cells[missing] = None
+    if pd.api.types.infer_dtype(cells[~missing]) != "string":
+        cells[~missing] = [str(cell) for cell in cells[~missing]]
+    return pd.Series(cells, index=series.index, dtype=object)
 
 
 def _summary_table(layers: Candidates) -> pd.DataFrame:
@@ -217,7 +122,7 @@ def _summary_table(layers: Candidates) -> pd.DataFrame:
 
 def _write_table(table: pd.DataFrame, name: str, file: Path) -> None:
     geometry_type = _GEOMETRY_TYPES.get(name)
-    if geometry_type and not table.geom_type.dropna().eq(geometry_type).all():
+    if geometry_type and not set(table.geom_type.dropna().unique()) <= {geometry_type}:
         geometry_type = "Unknown"
     with warnings.catch_warnings():
         # A user's file may be of another version of GeoPackage, which is no fault of this run.
@@ -266,6 +171,6 @@ def _write_styles(styles: dict[str, str], file: Path) -> None:
             "(f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, styleQML, styleSLD, "
             "description, owner, useAsDefault) VALUES ('', '', :layer, 'geom', :name, :qml, '', '', '', "
             "NOT EXISTS (SELECT 1 FROM layer_styles WHERE f_table_name = :layer AND useAsDefault))",
-            [{"layer": layer, "name": _STYLE_NAME, "qml": qml} for layer, qml in styles.items()],
+            [{"layer": layer, "name": STYLE_NAME, "qml": qml} for layer, qml in styles.items()],
         )
         database.commit()

@@ -2,7 +2,6 @@
 
 import json
 from importlib.resources import files
-from pathlib import Path
 from typing import Any, cast
 
 import folium
@@ -12,22 +11,25 @@ import shapely
 
 from dhngis.network import Candidates
 from dhngis.outputs.columns import numbers, texts
-from dhngis.outputs.plot import extent, line_parts
-from dhngis.outputs.safe_write import replacing
-from dhngis.outputs.scene import Detail, Layer, Scene, scene_of
+from dhngis.outputs.safe_write import write_text
+from dhngis.outputs.scene import Detail, Layer, Scene, line_parts, scene_of
+from dhngis.readers.files import FilePath
 
 
-def write_map(layers: Candidates, path: str | Path) -> None:
+def write_map(layers: Candidates, path: FilePath) -> None:
     """Write the map of a design, or of candidates, as one HTML file."""
-    page = draw_map(scene_of(layers)).get_root().render()
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+    write_text(map_page(scene_of(layers)), path)
+
+
+def map_page(scene: Scene, *, in_page: bool = False) -> str:
+    """Return the map as a whole HTML page."""
+    return draw_map(scene, in_page=in_page).get_root().render()
 
 
 def draw_map(scene: Scene, color: str | None = None, *, base_map: bool = False, in_page: bool = False) -> folium.Map:
     """Return the map. One that sits in a page leaves the mouse wheel to the page until it is clicked."""
     crs = scene.layers[0].features.crs if scene.layers else "EPSG:3857"
-    west, south, east, north = gpd.GeoSeries([shapely.box(*extent(scene))], crs=crs).to_crs(4326).total_bounds
+    west, south, east, north = gpd.GeoSeries([shapely.box(*scene.extent)], crs=crs).to_crs(4326).total_bounds
     content = {
         "bounds": [[south, west], [north, east]],
         "layers": [_layer_content(layer) for layer in scene.layers],
@@ -45,8 +47,8 @@ def draw_map(scene: Scene, color: str | None = None, *, base_map: bool = False, 
     return chart
 
 
-def asset(name: str) -> str:
-    """Return the text of a template, style sheet or script that ships with the package."""
+def _asset(name: str) -> str:
+    """Return the text of a style sheet, script or licence that ships with the package."""
     return files("dhngis.outputs").joinpath("assets", *name.split("/")).read_text(encoding="utf-8")
 
 
@@ -62,7 +64,7 @@ class _Verbatim(folium.Element):
 
 
 class _SceneElement(folium.MacroElement):
-    """Columns of values and one script that draws them: a fifth of the size of GeoJSON with ready pop-ups."""
+    """Columns of values and one script that draws them: far smaller than GeoJSON with ready pop-ups."""
 
     def __init__(self, map_name: str, content: dict[str, Any]) -> None:
         super().__init__()
@@ -72,11 +74,11 @@ class _SceneElement(folium.MacroElement):
 
     def render(self, **_: Any) -> Any:
         page = cast(folium.Figure, self.get_root())
-        leaflet = asset("leaflet/leaflet.js").partition("//# sourceMappingURL")[0]
+        leaflet = _asset("leaflet/leaflet.js").partition("//# sourceMappingURL")[0]
         head = (
             '<link rel="icon" href="data:,">\n'
-            f"<style>{asset('leaflet/leaflet.css')}\n{asset('map.css')}</style>\n"
-            f"<script>/*\n{asset('leaflet/LICENSE')}*/\n{leaflet}</script>\n<script>{asset('map.js')}</script>"
+            f"<style>{_asset('leaflet/leaflet.css')}\n{_asset('map.css')}</style>\n"
+            f"<script>/*\n{_asset('leaflet/LICENSE')}*/\n{leaflet}</script>\n<script>{_asset('map.js')}</script>"
         )
         page.header.add_child(_Verbatim(head), name="dhngis")
         call = f"window.scene = drawScene({self.map_name}, {self.content});"

@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 
 from dhngis.errors import InputError
 from dhngis.network import Design
+from dhngis.outputs.columns import flags, numbers
 from dhngis.settings import Settings, load_settings
 
 _KELVIN = 273.15
@@ -30,11 +31,12 @@ def to_pandapipes(design: Design) -> Any:
         import pandapipes
     except ImportError as error:
         raise InputError('This export needs pandapipes. Install it with: pip install "dhngis[pandapipes]"') from error
-    if "supply_in_c" not in design.pipes or "supply_pressure_pa" not in design.nodes:
-        raise InputError("This design has no temperatures and pressures. Run simulate on it, and export the result.")
     plants = design.producers[design.producers["flow_kg_s"] > 0]
     if plants.empty:
         raise InputError("This design connects no building, so there is no network for pandapipes.")
+    states = numbers(design.pipes, "supply_in_c"), numbers(design.nodes, "supply_pressure_pa")
+    if (design.pipes["flow_kg_s"] > 0).any() and any(np.isnan(state).all() for state in states):
+        raise InputError("This design has no temperatures and pressures. Run simulate on it, and export the result.")
 
     settings = load_settings(design.summary.preset, {k: v for k, v in design.settings.items() if k != "preset"})
     water = pandapipes.create_constant_fluid(
@@ -56,7 +58,7 @@ def to_pandapipes(design: Design) -> Any:
     supply, back = (_add_junctions(pandapipes, net, nodes, side) for side in ("supply", "return"))
     if len(pipes):
         _add_pipes(pandapipes, net, pipes, supply, back, settings)
-    served = design.consumers[design.consumers["connected"].astype(bool)]
+    served = design.consumers[flags(design.consumers, "connected")]
     pandapipes.create_heat_consumers(
         net,
         supply[served["node"]].to_numpy(),

@@ -9,9 +9,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
-from numpy.typing import NDArray
 
-from dhngis.outputs.scene import INK, Layer, Scene
+from dhngis.outputs.figures import shorten
+from dhngis.outputs.scene import INK, Layer, Scene, line_parts
 
 _POINTS_PER_PX = 0.72
 _MOST_PLANT_LABELS = 12
@@ -21,7 +21,7 @@ def plot_scene(scene: Scene, color: str | None = None, *, ax: Axes | None = None
     """Draw the layers that a map shows at first, with a legend, a scale bar and the data's credit."""
     view = scene.view(color)
     layers = [layer for layer in scene.layers if layer.shown]
-    west, south, east, north = extent(scene)
+    west, south, east, north = scene.extent
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -46,27 +46,10 @@ def plot_scene(scene: Scene, color: str | None = None, *, ax: Axes | None = None
     return ax
 
 
-def extent(scene: Scene) -> tuple[float, float, float, float]:
-    """Return the west, south, east and north of all but the background, with a margin, and never a thin strip."""
-    boxes = np.array([layer.features.total_bounds for layer in scene.layers if layer.titles and layer.shown])
-    low, high = (boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)) if len(boxes) else (np.zeros(2), np.zeros(2))
-    longest = max((high - low).max(), 50.0)
-    half = np.maximum(high - low, 0.4 * longest) / 2 + 0.04 * longest
-    (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
-    return west, south - 0.03 * longest, east, north
-
-
-def figure_inches(scene: Scene, width: float, *, tallest: float = 7.5) -> tuple[float, float]:
+def figure_inches(scene: Scene, width: float) -> tuple[float, float]:
     """Return the size of a figure that the map and its legend fill."""
-    west, south, east, north = extent(scene)
-    return width, float(np.clip((width - 2) * (north - south) / (east - west), 4, tallest))
-
-
-def line_parts(geometries: NDArray[np.object_]) -> tuple[list[NDArray[np.float64]], NDArray[np.intp]]:
-    """Return the vertices of every part of these lines, and the line that each part belongs to."""
-    parts, owner = shapely.get_parts(geometries, return_index=True)
-    ends = np.cumsum(shapely.get_num_coordinates(parts))
-    return np.split(shapely.get_coordinates(parts), ends)[:-1], owner
+    west, south, east, north = scene.extent
+    return width, float(np.clip((width - 2) * (north - south) / (east - west), 4, 7.5))
 
 
 def _draw(ax: Axes, layer: Layer, view: str | None, scale: float, order: int) -> None:
@@ -94,12 +77,6 @@ def _draw(ax: Axes, layer: Layer, view: str | None, scale: float, order: int) ->
             label = ax.annotate(shorten(title), spot, (0, 9), textcoords="offset points", ha="center", parse_math=False)
             label.set(fontsize=8.5, fontweight="bold", color=layer.color, zorder=20, in_layout=False)
             label.set_path_effects([withStroke(linewidth=3, foreground="white")])
-
-
-def shorten(text: str, most: int = 32) -> str:
-    """Return a user's name as one line that a chart has room for."""
-    line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
-    return line if len(line) <= most else f"{line[: most - 1]}…"
 
 
 def _legend(ax: Axes, layers: list[Layer], view: str | None, scale: float) -> None:

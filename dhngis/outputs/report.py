@@ -1,7 +1,6 @@
 """The report: one HTML file that works offline and prints on A4."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,17 @@ from dhngis.outputs.columns import flags, numbers, plants_in_use, texts
 from dhngis.outputs.critical_path import critical_paths, profile
 from dhngis.outputs.figures import FIGURES, figure_text
 from dhngis.outputs.html import render
-from dhngis.outputs.map import draw_map
-from dhngis.outputs.safe_write import replacing
+from dhngis.outputs.map import map_page
+from dhngis.outputs.safe_write import write_text
 from dhngis.outputs.scene import scene_of
 from dhngis.outputs.tables import bill_of_materials, cost_parts
+from dhngis.readers.files import FilePath
 
 _MOST_PROFILES = 4
 _MOST_EXAMPLES = {"limit": 10, "left out": 2, "assumed": 2, "repaired": 2}
 
 
-def write_report(design: Design, path: str | Path, *, title: str | None = None) -> None:
+def write_report(design: Design, path: FilePath, *, title: str | None = None) -> None:
     """Write the report. A section for which the design has no figures is left out."""
     scene, paths, summary = scene_of(design), critical_paths(design), design.summary
     connected = flags(design.consumers, "connected")
@@ -43,7 +43,7 @@ def write_report(design: Design, path: str | Path, *, title: str | None = None) 
         method=figures.method_text(summary),
         gap=figure_text(summary, "gap"),
         limits_broken=int((design.problems["severity"] == "limit").sum()),
-        map=draw_map(scene, in_page=True).get_root().render(),
+        map=map_page(scene, in_page=True),
         map_chart=charts.map_chart(scene),
         basis=_basis(design),
         costs=cost_parts(summary),
@@ -66,8 +66,7 @@ def write_report(design: Design, path: str | Path, *, title: str | None = None) 
         attribution=design.attribution,
         crs=design.routes.crs.name,
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
+    write_text(page, path)
 
 
 def _lead(design: Design) -> str:
@@ -139,7 +138,7 @@ def _figure_rows(design: Design, *fields: str) -> list[tuple[str, str]]:
 def _plants(design: Design, in_use: np.ndarray) -> list[dict[str, Any]]:
     plants, periods = design.producers, design.periods
     year_mwh = periods.groupby("producer")["heat_mwh"].sum() if len(periods) else pd.Series(dtype=float)
-    columns = ("supply_c", "heat_eur_kwh", "capacity_eur_kw", "capacity_kw", "heat_kw", "installed_kw")
+    columns = ("supply_c", "heat_eur_kwh", "capacity_eur_kw", "capacity_kw", "heat_kw")
     table = pd.DataFrame({column: numbers(plants, column) for column in columns})
     table = table.assign(id=texts(plants, "id"), in_use=in_use, heat_mwh=year_mwh.reindex(plants["id"]).to_numpy())
     return table.sort_values("in_use", ascending=False, kind="stable").to_dict("records")

@@ -10,11 +10,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dhngis.errors import InputError
+from dhngis.readers.files import FilePath
 from dhngis.readers.odd_paths import PLAIN_STEM, is_odd
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: FilePath) -> Iterator[Path]:
     """Yield a path in a temporary folder, then move that file, and any beside it, into place."""
     check_writable(path)
     target = Path(path).expanduser().resolve()
@@ -57,7 +58,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def write_text(text: str, path: FilePath) -> None:
+    """Write a text file in UTF-8."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace")
+
+
+def check_writable(path: FilePath) -> None:
     """Raise InputError if this file could not be written, so that a long run does not find out at its end."""
     try:
         target = Path(path).expanduser().resolve()
@@ -81,7 +88,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path} cannot be written, because {nearest} is read-only. Choose another folder.")
 
 
-def check_outputs(outputs: Iterable[str | os.PathLike[str]], inputs: Iterable[str | os.PathLike[str]]) -> None:
+def check_outputs(outputs: Iterable[FilePath], inputs: Iterable[FilePath]) -> None:
     """Raise InputError if an output cannot be written, or is an input or another output under any name."""
     taken = [(Path(source), "an input") for source in inputs]
     for output in outputs:
@@ -108,7 +115,7 @@ def _same_file(one: Path, other: Path) -> bool:
         return os.path.realpath(one) == os.path.realpath(other)
 
 
-def _cannot_replace(path: str | os.PathLike[str]) -> str:
+def _cannot_replace(path: FilePath) -> str:
     return (
         f"{path} cannot be written: it is open in another program, such as QGIS or Excel, or it is protected. "
         "Close it there, or choose another name."

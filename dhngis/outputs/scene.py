@@ -1,10 +1,13 @@
 """What a map shows, said once for the interactive map and for the plot."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import shapely
 from numpy.typing import NDArray
 
 from dhngis.errors import InputError, suggest
@@ -47,16 +50,29 @@ class Layer:
     switch: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass
 class Scene:
-    """Layers from the bottom up, in one projected CRS."""
+    """Layers from the bottom up, in one projected CRS. Empty ones are dropped."""
 
     layers: list[Layer]
     attribution: str
 
+    def __post_init__(self) -> None:
+        self.layers = [layer for layer in self.layers if len(layer.features)]
+
     @property
     def views(self) -> list[str]:
         return list(dict.fromkeys(name for layer in self.layers for name in layer.views))
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The west, south, east and north of all but the background, with a margin, and never a thin strip."""
+        boxes = np.array([layer.features.total_bounds for layer in self.layers if layer.titles and layer.shown])
+        low, high = (boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)) if len(boxes) else (np.zeros(2), np.zeros(2))
+        longest = max((high - low).max(), 50.0)
+        half = np.maximum(high - low, 0.4 * longest) / 2 + 0.04 * longest
+        (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
+        return west, south - 0.03 * longest, east, north
 
     def view(self, name: str | None) -> str | None:
         """Return the colouring that was asked for, or the first. A scene with nothing to colour has none."""
@@ -114,7 +130,7 @@ PLANT_DETAILS = (
 def scene_of(layers: Candidates) -> Scene:
     """Return the map of a design, or of plain candidates."""
     drawn = _design_layers(layers) if isinstance(layers, Design) else _candidate_layers(layers)
-    return Scene([layer for layer in drawn if len(layer.features)], layers.attribution)
+    return Scene(drawn, layers.attribution)
 
 
 def background_routes(routes: gpd.GeoDataFrame) -> Layer:
@@ -135,6 +151,19 @@ def plants(name: str, producers: gpd.GeoDataFrame, color: str = INK) -> Layer:
         details=PLANT_DETAILS,
         switch=False,
     )
+
+
+def plant_sites(producers: Iterable[gpd.GeoDataFrame], crs: Any) -> gpd.GeoDataFrame:
+    """Return the plants of several designs in one CRS, each place once."""
+    sites = pd.concat(gpd.GeoDataFrame(each[["id"]], geometry=each.geometry.to_crs(crs).array) for each in producers)
+    return sites[~sites.geometry.to_wkt(rounding_precision=0).duplicated().to_numpy()]
+
+
+def line_parts(geometries: NDArray[np.object_]) -> tuple[list[NDArray[np.float64]], NDArray[np.intp]]:
+    """Return the vertices of every part of these lines, and the line that each part belongs to."""
+    parts, owner = shapely.get_parts(geometries, return_index=True)
+    ends = np.cumsum(shapely.get_num_coordinates(parts))
+    return np.split(shapely.get_coordinates(parts), ends)[:-1], owner
 
 
 def _design_layers(design: Design) -> list[Layer]:
@@ -177,15 +206,13 @@ def _candidate_layers(candidates: Candidates) -> list[Layer]:
     buildings = consumers[reachable]
 
     def lines(name: str, which: NDArray[np.bool_], color: str, width_px: float) -> Layer:
-        titles = [f"Route {key}" for key in routes["id"][which]]
-        chosen = routes[which]
         return Layer(
             name=name,
             shape="line",
-            features=chosen,
+            features=routes[which],
             color=color,
             size_px=width_px,
-            titles=titles,
+            titles=[f"Route {key}" for key in routes["id"][which]],
             details=ROUTE_DETAILS,
         )
 

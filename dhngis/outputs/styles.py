@@ -9,11 +9,11 @@ import pandas as pd
 from dhngis.network import Candidates, Design
 
 # From cool to hot, with no shade so pale that a thin line would vanish on a light map.
-_TEMPERATURE_COLOURS = ("#2c6fbb", "#45a9b8", "#e8b10f", "#ee7420", "#c4161c")
+_TEMPERATURE_COLORS = ("#2c6fbb", "#45a9b8", "#e8b10f", "#ee7420", "#c4161c")
 _GREY, _INK, _HEAT = "#9aa0a6", "#30343a", "#c4161c"
 _PIPE_WIDTH_MM = 'min(0.15 + 11 * coalesce("diameter_m", 0.02), 4.5)'
 _BUILDING_SIZE_MM = 'min(0.9 + 0.11 * sqrt(coalesce("peak_kw", 0)), 4.5)'
-_SEVERITY_COLOUR = (
+_SEVERITY_COLOR = (
     """CASE WHEN "severity" = 'limit' THEN '#d6009e' WHEN "severity" = 'left out' THEN '#7b4fb0' ELSE '#8a949e' END"""
 )
 _SYMBOL_LAYERS = {"marker": "SimpleMarker", "line": "SimpleLine", "fill": "SimpleFill"}
@@ -42,7 +42,6 @@ def layer_styles(layers: Candidates) -> dict[str, str]:
             ("Existing pipe", '"existing_diameter_m" > 0', _symbol("line", line_color=_HEAT, line_width=0.8)),
             ("Service", "\"kind\" = 'service'", _symbol("line", line_color=_GREY, line_width=0.2)),
         ]
-        routes = [rule for rule in routes if rule[1].split('"')[1] in layers.routes]
         street = _symbol("line", line_color="#2c6fbb", line_width=0.45)
         return styles | {
             "routes": _qml(_rules([*routes, ("Street", "ELSE", street)])),
@@ -61,36 +60,28 @@ def layer_styles(layers: Candidates) -> dict[str, str]:
 
 def frequency_style() -> str:
     """Return the style of a sweep's routes: darker and wider, the more scenarios build them."""
-    lines = [
-        (label, f'"share" >= {least}' + (f' AND "share" < {below}' if below else ""), colour, width_mm)
-        for (least, label, colour, width_mm), below in zip(
-            FREQUENCY_CLASSES, (None, *(row[0] for row in FREQUENCY_CLASSES)), strict=False
-        )
-    ]
-    return _qml(
-        _rules(
-            [
-                (label, condition, _symbol("line", line_color=colour, line_width=width_mm, capstyle="round"))
-                for label, condition, colour, width_mm in lines
-            ]
-        )
-    )
+    rules, upper_limit = [], ""
+    for least, label, color, width_mm in FREQUENCY_CLASSES:
+        line = _symbol("line", line_color=color, line_width=width_mm, capstyle="round")
+        rules.append((label, f'"share" >= {least}{upper_limit}', line))
+        upper_limit = f' AND "share" < {least}'
+    return _qml(_rules(rules))
 
 
 def _pipes(pipes: pd.DataFrame) -> Element:
     """Colour by supply temperature, width by diameter. Idle and newly drawn pipes have no temperature, and are grey."""
     breaks_c = _temperature_breaks_c(pipes["supply_out_c"].to_numpy(float, na_value=np.nan))
-    shades = np.linspace(len(_TEMPERATURE_COLOURS) - 1, 0, len(breaks_c) - 1).round().astype(int)
+    shades = np.linspace(len(_TEMPERATURE_COLORS) - 1, 0, len(breaks_c) - 1).round().astype(int)
     classes = [
-        (low_c, high_c, f"{low_c:g} to {high_c:g} °C", _TEMPERATURE_COLOURS[shade])
+        (low_c, high_c, f"{low_c:g} to {high_c:g} °C", _TEMPERATURE_COLORS[shade])
         for (high_c, low_c), shade in zip(pairwise(breaks_c[::-1]), shades, strict=True)
     ]
     renderer = Element("renderer-v2", type="graduatedSymbol", attr='coalesce("supply_out_c", -100)')
     renderer.set("graduatedMethod", "GraduatedColor")
     ranges, symbols = SubElement(renderer, "ranges"), SubElement(renderer, "symbols")
-    for index, (low_c, high_c, label, colour) in enumerate([*classes, (-101, -99, "No flow", _GREY)]):
+    for index, (low_c, high_c, label, color) in enumerate([*classes, (-101, -99, "No flow", _GREY)]):
         SubElement(ranges, "range", lower=str(low_c), upper=str(high_c), label=label, symbol=str(index), render="true")
-        line = _symbol("line", {"outlineWidth": _PIPE_WIDTH_MM}, line_color=colour, line_width=0.9, capstyle="round")
+        line = _symbol("line", {"outlineWidth": _PIPE_WIDTH_MM}, line_color=color, line_width=0.9, capstyle="round")
         line.set("name", str(index))
         symbols.append(line)
     return renderer
@@ -101,17 +92,17 @@ def _temperature_breaks_c(temperatures_c: np.ndarray) -> list[float]:
     known_c = temperatures_c[np.isfinite(temperatures_c)]
     if not len(known_c):
         return [0.0, 200.0]
-    inner_c = np.quantile(known_c, np.linspace(0, 1, len(_TEMPERATURE_COLOURS) + 1)[1:-1]).round(1)
+    inner_c = np.quantile(known_c, np.linspace(0, 1, len(_TEMPERATURE_COLORS) + 1)[1:-1]).round(1)
     return sorted({float(np.ceil(known_c.min()) - 1), *inner_c.tolist(), float(np.floor(known_c.max() - 1e-9) + 1)})
 
 
 def _problems(problems: pd.DataFrame) -> Element:
     """QGIS splits the layer by type of geometry and gives each part this same style, so it has a rule for each."""
-    colour = {"outlineColor": _SEVERITY_COLOUR}
+    color = {"outlineColor": _SEVERITY_COLOR}
     looks = {
-        "Point": ("Noted place", _symbol("marker", colour, name="cross2", outline_color="#7b4fb0", size=1.5)),
-        "Line": ("Noted line", _symbol("line", colour, line_color="#7b4fb0", line_width=0.25, line_style="dot")),
-        "Polygon": ("Noted area", _symbol("fill", colour, style="no", outline_color="#7b4fb0", outline_width=0.15)),
+        "Point": ("Noted place", _symbol("marker", color, name="cross2", outline_color="#7b4fb0", size=1.5)),
+        "Line": ("Noted line", _symbol("line", color, line_color="#7b4fb0", line_width=0.25, line_style="dot")),
+        "Polygon": ("Noted area", _symbol("fill", color, style="no", outline_color="#7b4fb0", outline_width=0.15)),
     }
     types = " ".join(problems.geom_type.dropna().unique()) or "Point"
     return _rules(
@@ -157,8 +148,8 @@ def _symbol(kind: str, expressions: dict[str, str] | None = None, **options: str
     return symbol
 
 
-def _rgba(colour: object) -> str:
-    return ",".join(map(str, [*bytes.fromhex(str(colour)[1:]), 255]))
+def _rgba(color: object) -> str:
+    return ",".join(map(str, [*bytes.fromhex(str(color)[1:]), 255]))
 
 
 def _qml(renderer: Element, *, below_scale: int | None = None) -> str:

@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from dhngis.network import Design
 from dhngis.outputs.charts import house_style
 from dhngis.outputs.classes import DISTINCT, Classes
-from dhngis.outputs.figures import length
-from dhngis.outputs.plot import figure_inches, plot_scene, shorten
+from dhngis.outputs.figures import length, shorten
+from dhngis.outputs.plot import figure_inches, plot_scene
 from dhngis.outputs.safe_write import replacing
-from dhngis.outputs.scene import INK, Layer, Scene, background_routes, plants
+from dhngis.outputs.scene import INK, Layer, Scene, background_routes, plant_sites, plants
 from dhngis.outputs.styles import FREQUENCY_CLASSES
 
 _SEED = "solver.seed"
@@ -97,7 +97,7 @@ def _panel(ax: Axes, table: pd.DataFrame, column: str, *, joined: bool) -> None:
 @house_style()
 def write_frequency_map(frequency: gpd.GeoDataFrame, designs: Sequence[Design], path: Path) -> None:
     """Draw the routes by the share of scenarios that build them, with the plants of all these designs."""
-    least, labels, colours, widths_mm = zip(*FREQUENCY_CLASSES, strict=True)
+    least, labels, colors, widths_mm = zip(*FREQUENCY_CLASSES, strict=True)
     ranks = (frequency["share"].to_numpy()[:, None] < np.array(least)).sum(axis=1)
     used, index = np.unique(ranks, return_inverse=True)
     widths_px = 3 * np.array(widths_mm)[used]
@@ -109,13 +109,12 @@ def write_frequency_map(frequency: gpd.GeoDataFrame, designs: Sequence[Design], 
         features=frequency,
         color=INK,
         size_px=widths_px[index],
-        views={"share": Classes("Built", names, [str(colours[rank]) for rank in used], index, widths_px.tolist())},
+        views={"share": Classes("Built", names, [str(colors[rank]) for rank in used], index, widths_px.tolist())},
         titles=[""] * len(frequency),
     )
-    sites = pd.concat(design.producers[["id", "geometry"]].to_crs(frequency.crs) for design in designs)
-    sites = sites[~sites.geometry.to_wkt(rounding_precision=0).duplicated().to_numpy()]
+    sites = plant_sites((design.producers for design in designs), frequency.crs)
     layers = [background_routes(designs[0].routes), routes, plants("Plants", sites, "#1f77b4")]
-    scene = Scene([layer for layer in layers if len(layer.features)], designs[0].attribution)
+    scene = Scene(layers, designs[0].attribution)
     figure = Figure(figsize=figure_inches(scene, 10))
     plot_scene(scene, ax=figure.subplots())
     _save(figure, path)

@@ -1,16 +1,19 @@
 """The tables that the report and the exports share."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from dhngis.network import Design, Summary
-from dhngis.outputs.classes import pipe_sizes
 from dhngis.outputs.columns import flags, numbers, route_kinds
 from dhngis.outputs.figures import FIGURES
 
+CATALOGUE = "pipes.catalogue"
+_BORE_STEPS_MM = (25, 32, 40, 50, 65, 80, 100, 125, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
 _COST_PARTS = {
     "pipe_cost_eur": "Pipes and trenches",
     "capacity_cost_eur": "Plant capacity",
@@ -18,6 +21,20 @@ _COST_PARTS = {
     "heat_cost_eur": "Heat bought",
     "pump_cost_eur": "Pumping",
 }
+
+
+def pipe_sizes(pipes: pd.DataFrame) -> tuple[list[str], NDArray[np.intp]]:
+    """Return the sizes in use, smallest first, and that of each pipe: its DN or, with none, a range of bores."""
+    bore_mm, dn = 1e3 * numbers(pipes, "diameter_m"), numbers(pipes, "dn")
+    ranges = [
+        f"up to {_BORE_STEPS_MM[0]} mm",
+        *(f"{low} to {high} mm" for low, high in pairwise(_BORE_STEPS_MM)),
+        f"above {_BORE_STEPS_MM[-1]} mm",
+    ]
+    steps = np.searchsorted(_BORE_STEPS_MM, bore_mm.round(6))
+    names = [f"DN {size:.0f}" if size > 0 else ranges[step] for size, step in zip(dn, steps, strict=True)]
+    order = pd.Series(bore_mm).groupby(np.array(names, dtype=object)).mean().sort_values().index
+    return list(order), order.get_indexer(names)
 
 
 def bill_of_materials(design: Design) -> pd.DataFrame:
@@ -75,3 +92,10 @@ def flat_settings(settings: Any, name: str = "") -> Iterator[tuple[str, Any]]:
         yield from flat_settings(dict(enumerate(settings, start=1)), name)
     else:
         yield name, ", ".join(map(str, settings)) if isinstance(settings, list | tuple) else settings
+
+
+def settings_by_name(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings by their dotted names, with the catalogue as one of them: the list of its sizes."""
+    flat = dict(flat_settings(settings))
+    sizes = [flat.pop(key) for key in list(flat) if key.startswith(f"{CATALOGUE}.")]
+    return flat | ({CATALOGUE: list(settings["pipes"]["catalogue"])} if sizes else {})

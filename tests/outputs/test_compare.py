@@ -50,6 +50,19 @@ def test_the_assumptions_that_differ_are_listed(pair):
     }
 
 
+def test_another_catalogue_or_fixed_cost_is_an_assumption_that_differs():
+    design = designs.tree()
+    pipes = design.settings["pipes"]
+    priced = pipes | {"catalogue": [size | {"price_eur_m": 500.0} for size in pipes["catalogue"]]}
+    producers = design.producers.assign(fixed_cost_eur=9000.0)
+    other = dataclasses.replace(design, settings=design.settings | {"pipes": priced}, producers=producers)
+    first, second = (f"catalogue {number}, with {len(pipes['catalogue'])} sizes" for number in (1, 2))
+    assert changed_settings({"a": design, "b": other, "c": design}).T.to_dict("list") == {
+        "pipes.catalogue": [first, second, first],
+        "fixed_cost_eur of p0": ["–", "9,000", "–"],
+    }
+
+
 def test_totals_that_do_not_compare_come_with_a_caution(pair):
     assert cautions(pair) == []
     assert "preset" in cautions({"a": designs.tree(), "b": designs.two_networks()})[0]

@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import json
+from datetime import datetime
 
 import geopandas as gpd
 import openpyxl
@@ -10,7 +11,8 @@ import pytest
 import dhngis
 from dhngis.network.schema import DESIGN_LAYERS
 from dhngis.outputs.export import SHORT_NAMES, short_names
-from dhngis.outputs.sheets import write_csv, write_workbook
+from dhngis.outputs.sheets import write_csv
+from dhngis.outputs.workbook import write_workbook
 from tests.outputs import designs
 
 
@@ -100,6 +102,27 @@ def test_a_workbook_takes_any_text(tmp_path):
     )
     cells = openpyxl.load_workbook(tmp_path / "a.xlsx")["A"]["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [("bell\ufffd", "s"), ("#N/A", "s"), ("007", "s")]
+
+
+def test_a_workbook_keeps_each_kind_of_value_with_its_look(tmp_path):
+    values = [True, -7, 1234.5678, 1e-20, datetime(2024, 2, 29, 13, 5), " <a> & \n熱", "=1", "x" * 40_000]
+    table = pd.DataFrame({"=head": pd.Series(values, dtype=object), "kw": [0.5, *[None] * 6, 250.0]})
+    write_workbook({"Pipes": table, "Empty": table.iloc[:0]}, tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    head, *cells = book["Pipes"]["A"]
+    assert [cell.value for cell in cells] == [*values[:-1], "x" * 32_767]
+    assert "".join(cell.data_type for cell in (head, *cells)) == "sbnnndsss"
+    assert (head.value, head.font.bold, cells[-2].quotePrefix) == ("=head", True, True)
+    assert [book["Pipes"][place].number_format for place in ("A5", "B2", "B9")] == ["0.0000", "#,##0.0", "#,##0.0"]
+    assert (book["Pipes"].auto_filter.ref, list(book["Empty"].values)) == ("A1:B9", [("=head", "kw")])
+
+
+def test_a_design_with_no_state_at_its_nodes_gives_no_pandapipes_network(tmp_path):
+    pytest.importorskip("pandapipes")
+    designs.bare().to_file(tmp_path / "bare.gpkg")
+    for design in (designs.bare(), dhngis.read_design(tmp_path / "bare.gpkg")):
+        with pytest.raises(dhngis.InputError, match="Run simulate on it"):
+            design.export(tmp_path / "a.json")
 
 
 @pytest.mark.filterwarnings("ignore:::(pandapipes|pandapower).*")
