@@ -24,8 +24,8 @@ _HOMES = {
     "plan": "study.steps",
     "prepare": "study.steps",
     "simulate": "study.steps",
-    "read_candidates": "study.steps",
-    "read_design": "study.steps",
+    "read_candidates": "study.sources",
+    "read_design": "study.sources",
     "sweep": "study.sweep",
 }
 __all__ = sorted(_HOMES)

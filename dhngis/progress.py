@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+COMPILING = "Compiling for this machine (first run only)"
+
 
 class Update(NamedTuple):
     """A stage in words, how much of it is done (0 to 1), and the best total cost so far."""
@@ -16,6 +18,9 @@ class Update(NamedTuple):
     best_cost_eur: float | None = None
 
 
+Listener = Callable[[Update], None]
+
+
 @dataclass(frozen=True)
 class Progress:
     """The callback of every step. Call it to report; ask ``should_stop`` between pieces of work.
@@ -23,7 +28,7 @@ class Progress:
     Once ``stop`` is set or the deadline has passed, a method returns the best design that it has.
     """
 
-    listener: Callable[[Update], None] | None = None
+    listener: Listener | None = None
     stop: threading.Event = field(default_factory=threading.Event)
     deadline_s: float = math.inf
     """On the clock of ``time.monotonic``."""
@@ -46,6 +51,5 @@ class Progress:
         """Return the same callback, with a deadline at most this far away."""
         if seconds is None:
             return self
-        return Progress(
-            self.listener, self.stop, min(self.deadline_s + sum(self.excused_s), time.monotonic() + seconds)
-        )
+        deadline_s = min(self.deadline_s + sum(self.excused_s), time.monotonic() + seconds)
+        return Progress(self.listener, self.stop, deadline_s)

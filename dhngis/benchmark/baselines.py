@@ -1,6 +1,5 @@
 """Simple ways to choose routes, which the paper left to compare. Each is then sized like any other design."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,6 +19,7 @@ from dhngis.progress import Progress
 from dhngis.settings import Settings
 from dhngis.study.problem import build_problem
 from dhngis.study.solve import finish_design
+from dhngis.study.stopwatch import timing
 
 _MILP_GAP = 1e-3
 
@@ -127,11 +127,12 @@ BASELINES: dict[str, Callable[[Problem, Progress], Mask]] = {
 
 def baseline_design(name: str, candidates: Candidates, settings: Settings, progress: Progress) -> Design:
     """Return a baseline's routes, sized and simulated as the methods' are."""
-    began_s, progress = time.monotonic(), progress.within(settings.solver.time_limit_s)
-    problem = build_problem(candidates, settings)
-    built = BASELINES[name](problem, progress)
-    cut_short = progress.should_stop
-    layout = size_network(problem, built, np.ones(len(problem.consumers.node), dtype=bool)).layout
-    layout = replace(layout, status="time_limit" if cut_short else "converged")
-    design = finish_design(candidates, settings, problem, layout, progress, began_s)
+    progress = progress.within(settings.solver.time_limit_s)
+    with timing(progress) as watch:
+        problem = build_problem(candidates, settings)
+        built = BASELINES[name](problem, progress)
+        cut_short = progress.should_stop
+        layout = size_network(problem, built, np.ones(len(problem.consumers.node), dtype=bool)).layout
+        layout = replace(layout, status="time_limit" if cut_short else "converged")
+        design = finish_design(candidates, settings, problem, layout, progress, watch)
     return replace(design, summary=replace(design.summary, method=name))

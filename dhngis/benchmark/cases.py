@@ -109,9 +109,8 @@ def street_grid(routes: int, plants: int | None = None, seed: int = 0) -> Candid
     across = along[..., ::-1] * [1, -1] / np.linalg.norm(along, axis=2, keepdims=True)
     doors = taps + across * rng.uniform(6, 15, (len(far), 2, 1)) * [[1], [-1]]
     tap_a, tap_b, door_a, door_b = columns**2 + np.arange(4 * len(far)).reshape(-1, 4).T
-    ends = np.column_stack([near, tap_a, tap_a, door_a, tap_a, tap_b, tap_b, door_b, tap_b, far]).reshape(-1, 2)[
-        :routes
-    ]
+    by_street = np.column_stack([near, tap_a, tap_a, door_a, tap_a, tap_b, tap_b, door_b, tap_b, far])
+    ends = by_street.reshape(-1, 2)[:routes]
     service = np.resize([False, True, False, True, False], routes)
 
     whole_rows = int(ends[ends < columns**2].max() + 1) // columns

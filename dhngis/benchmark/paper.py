@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from dhngis.benchmark import figures
 from dhngis.benchmark.baselines import BASELINES, baseline_design
 from dhngis.benchmark.cases import ring_case, two_plant_case
-from dhngis.benchmark.tables import paper_tables, write_markdown
+from dhngis.benchmark.markdown import write_markdown
+from dhngis.benchmark.paper_charts import write_charts
+from dhngis.benchmark.paper_tables import paper_tables
 from dhngis.errors import InfeasibleError, InputError, suggest
 from dhngis.network import Candidates, Design
 from dhngis.outputs.safe_write import check_writable
@@ -59,7 +60,7 @@ def run_paper_studies(
     for case in [ring_case(0)] * bool(segments) + [two_plant_case(1)] * bool(rings):
         started: dict[str, Design] = {}
         for method in methods:
-            _run(method, case, min(_WARM_UP_S, time_limit_s), started, progress)
+            _run(method, case, min(_WARM_UP_S, time_limit_s), started)
 
     rows: list[dict[str, Any]] = []
     designs: dict[str, dict[str, Design]] = {}
@@ -67,7 +68,7 @@ def run_paper_studies(
         for method in methods:
             for repeat in range(1, repeats + 1):
                 progress(f"{name}: {method}", number / len(cases))
-                result = _run(method, case, time_limit_s, designs.setdefault(name, {}), progress)
+                result = _run(method, case, time_limit_s, designs.setdefault(name, {}))
                 rows.append(
                     {"family": family, "case": name, "routes": len(case.routes), "method": method, "repeat": repeat}
                     | result
@@ -77,7 +78,7 @@ def run_paper_studies(
                     break
     progress("Drawing the figures")
     runs = pd.DataFrame(rows, columns=_COLUMNS)
-    figures.write_figures(runs, designs, folder)
+    write_charts(runs, designs, folder)
     return write_markdown(paper_tables(runs), folder / "paper.md")
 
 
@@ -94,11 +95,9 @@ def _settings_of(method: str, time_limit_s: float) -> Settings:
     return load_settings("wack2023", {"solver": _METHODS.get(method, {}) | {"time_limit_s": time_limit_s}})
 
 
-def _run(
-    method: str, case: Candidates, time_limit_s: float, designs: dict[str, Design], progress: Progress
-) -> dict[str, Any]:
+def _run(method: str, case: Candidates, time_limit_s: float, designs: dict[str, Design]) -> dict[str, Any]:
     """Return the figures of one run, and keep its design."""
-    settings, quiet = _settings_of(method, time_limit_s), Progress(stop=progress.stop)
+    settings, quiet = _settings_of(method, time_limit_s), Progress()
     start = designs.get("minlp") if method == "density-from-minlp" else None
     if method == "density-from-minlp" and start is None:
         return {"status": "failed", "error": "minlp gave no design to start from."}

@@ -11,23 +11,21 @@ from typing import Any
 import pandas as pd
 
 from dhngis.benchmark.cases import CASE_NAME, named_case
+from dhngis.benchmark.markdown import write_markdown
 from dhngis.benchmark.peer import check_peer, measure_peer
 from dhngis.benchmark.process import Measurement, measure
 from dhngis.benchmark.speed_tables import COLUMNS, missed_targets, speed_tables
 from dhngis.benchmark.suite import Row
-from dhngis.benchmark.tables import write_markdown
 from dhngis.errors import InputError, name_some
 from dhngis.outputs.geopackage import write_geopackage
 from dhngis.outputs.safe_write import check_writable
 from dhngis.outputs.sheets import write_csv
-from dhngis.progress import Progress
+from dhngis.progress import COMPILING, Progress
 from dhngis.readers.tables import read_table
-from dhngis.study.steps import read_design
+from dhngis.study.sources import read_design
 
 _DHNGIS = (sys.executable, "-m", "dhngis")
 _SUMMARY = ("status", "connected", "trench_m", "total_cost_eur", "lower_bound_eur", "gap")
-_COMPILING = "Compiling"
-"""How the stage begins in which a first run says what it is doing."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,23 +102,19 @@ def _run_row(row: Row, options: SpeedOptions, scratch: Path) -> tuple[Measuremen
         return measure([*_DHNGIS, *arguments], limit_s=options.timeout_s, environment=cache)
 
     runs = [run()]
-    if _compiled(runs[0]) and not row.first_run_of and not runs[0].error:
+    if COMPILING in runs[0].stage_s and not row.first_run_of and not runs[0].error:
         runs = [run()]
     while len(runs) < options.repeats and not runs[-1].error:
         runs.append(run())
     measured = runs[-1] if runs[-1].error else sorted(runs, key=lambda one: one.seconds)[len(runs) // 2]
     result = {name: measured.result.get(name) for name in _SUMMARY}
     result |= {"row": row.name, "seconds": measured.seconds, "peak_mb": measured.peak_mb, "error": measured.error}
-    result["compiled"] = _compiled(measured)
+    result["compiled"] = COMPILING in measured.stage_s
     if options.checker and writes and result["total_cost_eur"] and not measured.error:
         against_case = ["--case", str(case)] if case and row.preset == "wack2023" else []
         checked = measure([*options.checker, str(output), *against_case], limit_s=options.timeout_s)
         result["checker"] = checked.error or "passed"
     return measured, result
-
-
-def _compiled(measured: Measurement) -> bool:
-    return any(stage.startswith(_COMPILING) for stage in measured.stage_s)
 
 
 def _peer_figures(peer: Measurement, own_s: float) -> dict[str, Any]:

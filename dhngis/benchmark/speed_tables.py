@@ -9,8 +9,8 @@ import pandas as pd
 import psutil
 
 from dhngis import __version__
+from dhngis.benchmark.markdown import NOTHING, markdown_table, seconds_text, shown
 from dhngis.benchmark.suite import Row
-from dhngis.benchmark.tables import NOTHING, markdown_table, seconds_text, shown
 
 COLUMNS = (
     *("row", "seconds", "peak_mb", "status", "connected", "trench_m", "total_cost_eur", "above_reference"),

@@ -34,7 +34,7 @@ def case(
     with running(progress) as tell:
         from dhngis.benchmark.cases import named_case
         from dhngis.study.destination import Destination
-        from dhngis.study.steps import load_source
+        from dhngis.study.sources import load_source
 
         destination = Destination(output, overwrite=overwrite)
         destination.check([])

@@ -1,4 +1,4 @@
-"""The flags that name a study's inputs, which `plan` and `prepare` share."""
+"""The flags that name a study's inputs, and how flags become inputs and settings."""
 
 import functools
 import inspect
@@ -72,3 +72,12 @@ def study_inputs(flags: dict[str, Any]) -> dict[str, Any]:
             raise InputError("Both --plant and --plants give the plants. Use one of them.")
         inputs["plants"] = sites
     return inputs
+
+
+def changes_given(
+    assignments: list[str] | None, preset: str | None, *, bound: bool = False, **flags: Any
+) -> dict[str, Any]:
+    """Return `--set` and the flags of the search as changes to the settings. A missing `--bound` changes nothing."""
+    from dhngis.study.changes import changes_of, parse_assignments
+
+    return changes_of(parse_assignments(assignments or []), preset, bound=bound or None, **flags)

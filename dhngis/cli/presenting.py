@@ -8,7 +8,8 @@ import typer
 from dhngis.cli import options
 from dhngis.cli.options import OUTPUT, ProgressStyle, argument, option
 from dhngis.cli.printing import print_table, print_written
-from dhngis.cli.terminal import json_text, running
+from dhngis.cli.terminal import running
+from dhngis.cli.text import json_text
 
 DesignFile = Annotated[Path, argument("DESIGN.gpkg", "A design.")]
 
@@ -25,13 +26,13 @@ def report(
     with running(progress) as tell:
         from dhngis.outputs.safe_write import check_outputs
         from dhngis.study.destination import check_page
-        from dhngis.study.steps import read_design
+        from dhngis.study.sources import read_design
 
         check_outputs([output], [design])
         check_page(output)
         tell("Writing the report")
         read_design(design).report(output, title=title)
-    print_written([output], as_json=as_json, gap=False)
+    print_written([output], as_json=as_json, after_blank_line=False)
 
 
 def export(
@@ -48,12 +49,12 @@ def export(
     with running(progress) as tell:
         from dhngis.outputs.export import export_paths
         from dhngis.outputs.safe_write import check_outputs
-        from dhngis.study.steps import read_design
+        from dhngis.study.sources import read_design
 
         check_outputs(export_paths(output), [design])
         tell("Exporting")
         files = read_design(design).export(output)
-    print_written(files, as_json=as_json, gap=False)
+    print_written(files, as_json=as_json, after_blank_line=False)
 
 
 def compare(

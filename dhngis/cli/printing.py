@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from dhngis.cli.terminal import json_text, printable
+from dhngis.cli.text import json_text, printable
 from dhngis.errors import count_of, name_some
 from dhngis.outputs.figures import key_figures, length, number, power
 
@@ -77,12 +77,12 @@ def print_table(table: pd.DataFrame) -> None:
         typer.secho(line.rstrip(), bold=index == 0)
 
 
-def print_written(files: Sequence[Path], *, as_json: bool = False, gap: bool = True) -> None:
+def print_written(files: Sequence[Path], *, as_json: bool = False, after_blank_line: bool = True) -> None:
     """Say which files there now are."""
     if as_json:
         typer.echo(json_text({"output": str(files[0]), "files": [str(file) for file in files]}))
     elif files:
-        typer.echo(printable(("\n" if gap else "") + f"Wrote {name_some(files, most=8)}"))
+        typer.echo(printable(("\n" if after_blank_line else "") + f"Wrote {name_some(files, most=8)}"))
 
 
 def _print_pairs(pairs: Sequence[tuple[str, str]]) -> None:

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dhngis.cli import options
+from dhngis.cli.inputs import changes_given
 from dhngis.cli.options import OUTPUT, ProgressStyle, argument, option
 from dhngis.cli.printing import print_list, print_table, print_written
-from dhngis.cli.terminal import INTERRUPTED, json_text, running
+from dhngis.cli.terminal import INTERRUPTED, running
+from dhngis.cli.text import json_text
 from dhngis.errors import count_of
 from dhngis.outputs.figures import FIGURES
 
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from dhngis.study.sweep import Outcome
 
 _WORKERS = "Workers"
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_FAILURES = 40, 10
 _COLUMNS = {
     "connected": "Connected",
     "trench_m": "Trench",
@@ -48,12 +50,10 @@ def sweep(
     A sweep that was stopped goes on where it was when you run it again.
     """
     with running(progress, stop_file) as tell:
-        from dhngis.study.changes import changes_of, parse_assignments
         from dhngis.study.file import read_study
         from dhngis.study.sweep import sweep_study
 
-        settings = parse_assignments(assignments or [])
-        changes = changes_of(settings, preset, method=method, time_limit=time_limit, seed=seed)
+        changes = changes_given(assignments, preset, method=method, time_limit=time_limit, seed=seed)
         study = read_study(study_file).overruled({}, changes)
         outcome = sweep_study(study, output, tell, given=changes, workers=workers, scheduler=scheduler)
     if as_json:
@@ -76,9 +76,8 @@ def _print_outcome(outcome: Outcome) -> None:
     print_table(texts.assign(Status=table["status"]).head(_MOST_ROWS))
     if len(table) > _MOST_ROWS:
         typer.echo(f"and {len(table) - _MOST_ROWS:,} more")
-    print_list(
-        "Failed", [f"{number}: {error}" for number, error in table["error"].dropna().items()], 10, "see the table"
-    )
+    failures = [f"{number}: {error}" for number, error in table["error"].dropna().items()]
+    print_list("Failed", failures, _MOST_FAILURES, "see the table")
     if outcome.resumed:
         typer.echo(f"\nTaken from an earlier run: {count_of(outcome.resumed, 'scenario')}.")
     if left := int((table["status"] == "not run").sum()):

@@ -13,6 +13,7 @@ Changes = dict[str, Any]
 """Nested settings, with `preset` among them if one is named."""
 
 NAMED_STARTS = ("uniform", "shortest")
+PATH_SETTINGS = ("pipes.catalogue", "solver.start")
 _OPTIONS = {"method": "method", "start": "start", "time_limit": "time_limit_s", "seed": "seed", "bound": "bound"}
 _TEXT_KEYS = ("id", "name", "start", "minlp_solver", "catalogue")
 _COMMA_NUMBER = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?")
@@ -79,7 +80,7 @@ def resolve(remembered: Changes, changes: Changes) -> tuple[Settings, Changes]:
         changes = changes | {"periods": _changed_periods(load_settings(preset, remembered), changes["periods"])}
     merged = merge_changes(remembered, changes, {"preset": preset})
     if isinstance(catalogue := value_of(merged, "pipes.catalogue"), str):
-        from dhngis.readers.tables import read_catalogue
+        from dhngis.readers.catalogue import read_catalogue
 
         merged["pipes"]["catalogue"] = plain_values(read_catalogue(catalogue))
     settings = load_settings(preset, merged)
@@ -88,6 +89,13 @@ def resolve(remembered: Changes, changes: Changes) -> tuple[Settings, Changes]:
         if isinstance(value, bool) and not isinstance(value_of(taken, key), bool):  # pydantic takes true for 1
             raise InputError(f"Setting {key} must be a number, not {str(value).lower()}. To empty it, write none.")
     return settings, merged
+
+
+def without_start_design(remembered: Changes) -> Changes:
+    """Return a design's settings for a further run. A design that it started from served that run only."""
+    if value_of(remembered, "solver.start") in (None, *NAMED_STARTS):
+        return remembered
+    return merge_changes(remembered, {"solver.start": None})
 
 
 def _changed_periods(settings: Settings, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -121,5 +129,5 @@ def dotted(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 def files_of(changes: Changes) -> list[str]:
     """Return the files that the settings name."""
-    named = (value_of(changes, "pipes.catalogue"), value_of(changes, "solver.start"))
+    named = (value_of(changes, key) for key in PATH_SETTINGS)
     return [name for name in named if isinstance(name, str) and name not in NAMED_STARTS]

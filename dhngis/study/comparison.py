@@ -8,7 +8,7 @@ from pathlib import Path
 from dhngis.errors import InputError
 from dhngis.network import Design
 from dhngis.outputs.compare import Comparison
-from dhngis.study.steps import read_design
+from dhngis.study.sources import read_design
 
 DesignSource = Design | str | PathLike[str]
 

@@ -1,18 +1,20 @@
 """A simulation, turned into the layers of a design."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
 from dhngis.network import Candidates, Design
-from dhngis.network.schema import problems_layer
 from dhngis.physics import derived, equations
 from dhngis.physics.problem import Array, Problem
 from dhngis.physics.state import Simulation
 from dhngis.settings import Settings
 from dhngis.study.diagnosis import breach_findings
-from dhngis.study.figures import pump_w, summarise
+from dhngis.study.edits import TOO_COLD, UNPAID, UNPIPED, UNSERVABLE, VERDICTS, with_findings, without_breaches
+from dhngis.study.summary import pump_w, summarise
 
 
 def assemble_design(
@@ -26,10 +28,8 @@ def assemble_design(
 ) -> Design:
     """Return the candidates, whole, with the simulator's figures."""
     peak = simulation.states[0]
-    problems = candidates.problems[candidates.problems["severity"] != "limit"]
-    if simulation.breaches:
-        breaches = problems_layer(breach_findings(candidates, problem, simulation), candidates.routes.crs)
-        problems = pd.concat([breaches, problems], ignore_index=True) if len(problems) else breaches
+    candidates = replace(candidates, problems=without_breaches(candidates.problems))
+    problems = with_findings(candidates, breach_findings(candidates, problem, simulation), first=True).problems
     feeding = peak.flows.plant_kg_s > 0
     return Design(
         routes=candidates.routes.copy(),
@@ -47,7 +47,7 @@ def assemble_design(
             supply_pressure_pa=peak.supply_pressure_pa,
             return_pressure_pa=peak.return_pressure_pa,
         ),
-        problems=problems.reset_index(drop=True),
+        problems=problems,
         pipes=_pipes(candidates, problem, simulation),
         periods=_periods(problem, simulation),
         attribution=candidates.attribution,
@@ -134,13 +134,13 @@ def _reasons(layer: gpd.GeoDataFrame, problem: Problem, simulation: Simulation, 
     for c in np.flatnonzero(~simulation.layout.connected).tolist():
         said = earlier[c] if isinstance(earlier[c], str) else ""
         if not np.isfinite(offered_c[c]):
-            reasons[c] = said or "no route leads from it to a plant"
+            reasons[c] = said if said and not said.startswith(VERDICTS) else "no route leads from it to a plant"
         elif c in cold or offered_c[c] <= needed_c[c] + derived.HEATING_MARGIN_K:
-            reasons[c] = f"needs water above {needed_c[c]:.1f} °C, which no plant brings it"
+            reasons[c] = f"{TOO_COLD} {needed_c[c]:.1f} °C, which no plant brings it"
         elif not chosen:
-            reasons[c] = said or "no pipe joins it to a plant"
+            reasons[c] = said or UNPIPED
         else:
-            reasons[c] = "does not pay at this heat price" if priced else "cannot be served within the limits"
+            reasons[c] = UNPAID if priced else UNSERVABLE
     return reasons
 
 

@@ -1,5 +1,7 @@
 """Broken limits in words: which limit, where, and what would help."""
 
+import math
+
 import numpy as np
 import shapely
 
@@ -63,18 +65,18 @@ def explain_breaches(layers: Candidates, problem: Problem, simulation: Simulatio
         if stopped
         else "No design was found that meets the limits. In the nearest one:"
     ]
-    for limit in dict.fromkeys(breach.limit for breach in simulation.breaches):
-        breaches = [breach for breach in simulation.breaches if breach.limit == limit]
-        worst = max(breaches, key=lambda breach: abs(breach.value - breach.allowed))
+    ranked = _worst_first(simulation)
+    for limit in dict.fromkeys(breach.limit for breach in ranked):
+        worst, *rest = (breach for breach in ranked if breach.limit == limit)
         spots = getattr(layers, _LAYER_OF[limit]).geometry.iloc[[worst.index]].representative_point().to_crs(4326)
-        others = f", and so in {count_of(len(breaches) - 1, 'more place')}" if len(breaches) > 1 else ""
+        others = f", and so in {count_of(len(rest), 'more place')}" if rest else ""
         place = f"at {spots.iloc[0].x:.5f},{spots.iloc[0].y:.5f}{others}"
         lines.append(f"{_describe(problem, worst)} ({place}). {_remedy(problem, simulation, worst)}")
     return "\n".join(lines)
 
 
 def breach_findings(layers: Candidates, problem: Problem, simulation: Simulation) -> list[Finding]:
-    """Return a row of `problems` for each breach."""
+    """Return a row of `problems` for each breach, the worst first."""
     geometries = {name: np.asarray(getattr(layers, name).geometry) for name in set(_LAYER_OF.values())}
     return [
         Finding(
@@ -84,8 +86,19 @@ def breach_findings(layers: Candidates, problem: Problem, simulation: Simulation
             f"{_describe(problem, breach)}.",
             shapely.point_on_surface(geometries[_LAYER_OF[breach.limit]][breach.index]),
         )
-        for breach in simulation.breaches
+        for breach in _worst_first(simulation)
     ]
+
+
+def _worst_first(simulation: Simulation) -> list[Breach]:
+    """Buildings that get no heat lead. The other limits have different units, so they rank by their share of excess."""
+
+    def badness(breach: Breach) -> tuple[bool, float]:
+        if _LAYER_OF[breach.limit] == "consumers":
+            return True, breach.allowed - breach.value
+        return False, breach.value / breach.allowed if breach.allowed else math.inf
+
+    return sorted(simulation.breaches, key=badness, reverse=True)
 
 
 def _feature(problem: Problem, breach: Breach) -> str:

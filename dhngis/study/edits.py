@@ -8,6 +8,15 @@ import pandas as pd
 
 from dhngis.network import Candidates, Design
 from dhngis.network.schema import CONSUMER_RESULTS, NODE_RESULTS, PRODUCER_RESULTS, Column, Finding, problems_layer
+from dhngis.study.changes import without_start_design
+
+VERDICTS = TOO_COLD, UNPAID, UNSERVABLE, UNPIPED = (
+    "needs water above",
+    "does not pay at this heat price",
+    "cannot be served within the limits",
+    "no pipe joins it to a plant",
+)
+"""How a run's reasons for leaving a building out begin. They hold for that run only, unlike those of `prepare`."""
 
 
 def without_results(design: Candidates) -> Candidates:
@@ -18,22 +27,29 @@ def without_results(design: Candidates) -> Candidates:
     def without(layer: gpd.GeoDataFrame, results: tuple[Column, ...]) -> gpd.GeoDataFrame:
         return layer.drop(columns=[column.name for column in results], errors="ignore")
 
+    consumers = without(design.consumers, CONSUMER_RESULTS)
+    lasting = [None if str(reason).startswith(VERDICTS) else reason for reason in consumers["reason"]]
     return Candidates(
         routes=design.routes,
-        consumers=without(design.consumers, CONSUMER_RESULTS),
+        consumers=consumers.assign(reason=pd.Series(lasting, index=consumers.index, dtype=object)),
         producers=without(design.producers, PRODUCER_RESULTS),
         nodes=without(design.nodes, NODE_RESULTS),
-        problems=design.problems[design.problems["severity"] != "limit"].reset_index(drop=True),
+        problems=without_breaches(design.problems),
         attribution=design.attribution,
-        settings=design.settings,
+        settings=without_start_design(design.settings),
     )
 
 
-def with_findings(candidates: Candidates, findings: Sequence[Finding]) -> Candidates:
-    """Return the candidates with these rows added to their problems."""
+def without_breaches(problems: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return the problems that outlast a simulation."""
+    return problems[problems["severity"] != "limit"].reset_index(drop=True)
+
+
+def with_findings(candidates: Candidates, findings: Sequence[Finding], *, first: bool = False) -> Candidates:
+    """Return the candidates with these rows after their problems, or before them."""
     if not findings:
         return candidates
-    problems = problems_layer(findings, candidates.routes.crs)
-    if len(candidates.problems):
-        problems = pd.concat([candidates.problems, problems], ignore_index=True)
-    return replace(candidates, problems=problems)
+    old, new = candidates.problems, problems_layer(findings, candidates.routes.crs)
+    if old.empty:  # pandas warns of joining an empty table
+        return replace(candidates, problems=new)
+    return replace(candidates, problems=pd.concat([new, old] if first else [old, new], ignore_index=True))

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,28 +15,19 @@ from dhngis.readers.text import read_text, tidy
 from dhngis.settings import Settings, full_name, merge_changes
 from dhngis.study.changes import (
     NAMED_STARTS,
+    PATH_SETTINGS,
     Changes,
-    comma_number,
     dotted,
     files_of,
     plain_values,
     resolve,
 )
 from dhngis.study.inputs import PATH_FIELDS, Inputs
+from dhngis.study.syntax import parse_study
 
 INPUT_NAMES = tuple(entry.name for entry in dataclasses.fields(Inputs))
 _OSM_SOURCES = ("osm", "place", "bbox")
-_PATH_SETTINGS = ("pipes.catalogue", "solver.start")
 _MAX_STUDY_MB = 5
-
-_STRING = r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'"""
-_COMMA_VALUE = re.compile(
-    rf"{_STRING}|#.*|(?P<key>[\w.-]+)\"?\s*=\s*(?P<number>[+-]?\d+,\d+(?:[eE][+-]?\d+)?)(?=\s*(?:[,}}#]|$))", re.M
-)
-_PATH_VALUE = re.compile(rf"""(\b(?:{"|".join(PATH_FIELDS)}|catalogue|start)\s*=\s*)"([^"\n]*\\[^"\n]*)\"""")
-_TYPOGRAPHY = re.compile(
-    rf"{_STRING}|#.*|[“„](?P<quoted>[^\"“”„\n]*)[”“]|(?P<space>[\xa0\u202f\u200b])|(?P<minus>[−–])"
-)
 
 
 @dataclass(frozen=True)
@@ -85,60 +75,12 @@ def read_study(path: FilePath | None) -> Study:
     file = existing_file(path, max_mb=_MAX_STUDY_MB, advice="Name a study file (.toml).")
     text = read_text(file)
     try:
-        values, findings = _parse(text)
+        values, findings = parse_study(text)
         study = _study_of(values, file)
         resolve({}, study.changes)
     except InputError as error:
         raise InputError(f"In {file}: {error}") from None
     return dataclasses.replace(study, findings=tuple(findings))
-
-
-def _parse(text: str) -> tuple[dict[str, Any], list[Finding]]:
-    """Read TOML, and the forms that people type by habit and that can mean only one thing."""
-    findings = []
-
-    def with_point(match: re.Match[str]) -> str:
-        if not match["number"]:
-            return match[0]
-        number = comma_number(match["number"], match["key"])
-        message = f"In the study file, {match['key']} = {match['number']} was read as {number:.10g}."
-        findings.append(Finding("repaired", "decimal comma", None, message))
-        return match[0].removesuffix(match["number"]) + repr(number)
-
-    def plain(match: re.Match[str]) -> str:
-        if match["quoted"] is not None:
-            return f'"{match["quoted"]}"'
-        return " " if match["space"] else "-" if match["minus"] else match[0]
-
-    repaired = _PATH_VALUE.sub(_windows_path, _TYPOGRAPHY.sub(plain, text))
-    if "'''" not in repaired and '"""' not in repaired:
-        repaired = _COMMA_VALUE.sub(with_point, repaired)
-    try:
-        return tomllib.loads(repaired), findings
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(_explain_syntax(str(error), text)) from None
-
-
-def _windows_path(match: re.Match[str]) -> str:
-    """In "data\\town.osm", TOML would read a tab. Escapes that a TOML writer makes are left as they are."""
-    if re.fullmatch(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})*", match[2]):
-        return match[0]
-    doubled = match[2].replace("\\", "\\\\")
-    return f'{match[1]}"{doubled}"'
-
-
-def _explain_syntax(fault: str, text: str) -> str:
-    lines = text.split("\n")
-    place = re.search(r" \(at line (\d+), column \d+\)", fault)
-    number = int(place[1]) if place else len(text.rstrip().split("\n"))
-    line = lines[number - 1].strip()
-    if "twice" in fault or "overwrite" in fault:
-        advice = "This was given before; keep one of the two."
-    elif "=" not in line and not line.startswith("["):
-        advice = "A line is `key = value` or a [section]; a remark begins with #."
-    else:
-        advice = 'Write text in "quotes", and numbers as 1600.5, with no unit and no thousands separator.'
-    return f"line {number}, `{line[:80]}`, is not valid TOML. {advice}"
 
 
 def _study_of(values: dict[str, Any], file: Path) -> Study:
@@ -176,8 +118,8 @@ def _study_of(values: dict[str, Any], file: Path) -> Study:
         elif isinstance(value, str):
             inputs[name] = None if not value.strip() else beside(value) if name in PATH_FIELDS else tidy(value)
     changes = plain_values(merge_changes(values))
-    changes = merge_changes(changes, {key: beside(value) for key, value in dotted(changes) if key in _PATH_SETTINGS})
-    paths = (*_PATH_SETTINGS, "plants", *(f"inputs.{name}" for name in PATH_FIELDS))
+    changes = merge_changes(changes, {key: beside(value) for key, value in dotted(changes) if key in PATH_SETTINGS})
+    paths = (*PATH_SETTINGS, "plants", *(f"inputs.{name}" for name in PATH_FIELDS))
     sweep = {key: beside(value) if key in paths else value for key, value in dotted(sweep)}
     return Study({name: value for name, value in inputs.items() if value is not None}, changes, sweep, file)
 

@@ -1,28 +1,27 @@
 """The MINLP of some candidates, for users who add constraints of their own."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
 import pyomo.environ as pyo
 
 from dhngis.errors import InputError, name_some
 from dhngis.network import Candidates, Design
-from dhngis.network.schema import Finding, problems_layer
+from dhngis.network.schema import Finding
 from dhngis.optimizers import minlp
 from dhngis.optimizers.minlp.model import added_constraints, build_model
 from dhngis.optimizers.minlp.refusals import refuse_problem, refuse_settings
 from dhngis.optimizers.minlp.superstructure import Superstructure
-from dhngis.progress import Progress
+from dhngis.progress import Listener, Progress
 from dhngis.readers.files import FilePath
-from dhngis.study.changes import changes_of, resolve
-from dhngis.study.edits import without_results
+from dhngis.study.changes import changes_of, resolve, value_of
+from dhngis.study.edits import with_findings, without_results
 from dhngis.study.interrupt import stop_on_interrupt
 from dhngis.study.problem import build_problem
 from dhngis.study.solve import finish_design, servable, start_layout
-from dhngis.study.steps import Listener, load_source, read_start
+from dhngis.study.sources import load_source, read_start
+from dhngis.study.stopwatch import timing
 
 _KIND = "Pyomo model"
 
@@ -41,8 +40,7 @@ class PyomoModel:
     def __init__(
         self, candidates: Candidates | FilePath, *, preset: str | None = None, settings: Mapping[str, Any] | None = None
     ) -> None:
-        changes = changes_of(settings, preset)
-        if (method := changes.get("solver", {}).get("method", "minlp")) != "minlp":
+        if (method := value_of(changes_of(settings), "solver.method")) not in (None, "minlp"):
             raise InputError(f'Only method minlp has a Pyomo model. Remove solver.method = "{method}".')
         layers, self._settings = load_source(candidates, changes_of(settings, preset, method="minlp"), Progress())
         refuse_settings(self._settings.solver)
@@ -72,16 +70,15 @@ class PyomoModel:
         InfeasibleError
             If no such design is found.
         """
-        began_s = time.monotonic()
         self._refuse_changes_to_own_parts()
         changes = changes_of(None, time_limit=time_limit, seed=seed)
         settings, _ = resolve(self._settings.model_dump(mode="json"), changes)
         design = read_start(settings)
         start = None if design is None else start_layout(self._servable, design)
         tell = Progress(progress).within(settings.solver.time_limit_s)
-        with stop_on_interrupt(tell):
+        with stop_on_interrupt(tell), timing(tell) as watch:
             layout = minlp.optimize(self._servable, settings.solver, tell, start, model=self._model)
-            return finish_design(self._noted_candidates(), settings, self._problem, layout, tell, began_s)
+            return finish_design(self._noted_candidates(), settings, self._problem, layout, tell, watch)
 
     def _count_own_rows(self) -> int:
         active = sum(1 for _ in self._model.component_data_objects(pyo.Constraint, active=True))
@@ -106,8 +103,6 @@ class PyomoModel:
         names = sorted({row.parent_component().name for row in added_constraints(self._model)})
         added = f"the constraints {name_some(names, most=10)}, and " if names else ""
         message = f"Optimised in Python under {added}any bounds set on the Pyomo model. This file does not hold them."
-        note = problems_layer([Finding("assumed", _KIND, None, message)], self._candidates.routes.crs)
-        earlier = self._candidates.problems[self._candidates.problems["kind"] != _KIND]
-        return replace(
-            self._candidates, problems=pd.concat([note, earlier], ignore_index=True) if len(earlier) else note
-        )
+        problems = self._candidates.problems
+        unnoted = replace(self._candidates, problems=problems[problems["kind"] != _KIND])
+        return with_findings(unnoted, [Finding("assumed", _KIND, None, message)], first=True)

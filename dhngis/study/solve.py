@@ -1,6 +1,5 @@
 """From checked candidates to a design, by a method or from pipes that are given."""
 
-import time
 from dataclasses import replace
 from importlib import import_module
 
@@ -11,7 +10,6 @@ from dhngis.errors import InfeasibleError, InputError, count_of, name_some
 from dhngis.network import Candidates, Design
 from dhngis.optimizers.bounds import lower_bound_eur
 from dhngis.physics import derived, graph
-from dhngis.physics.jit import announcing_compilation
 from dhngis.physics.problem import Array, Consumers, Layout, Mask, Problem
 from dhngis.physics.simulate import simulate
 from dhngis.progress import Progress
@@ -19,28 +17,26 @@ from dhngis.settings import Settings
 from dhngis.study.design import assemble_design
 from dhngis.study.diagnosis import explain_breaches, explain_unservable
 from dhngis.study.problem import build_problem, numbers_of
-
-_COMPILING = "Compiling for this machine (first run only)"
+from dhngis.study.stopwatch import Stopwatch, timing
 
 
 def optimize_candidates(
     candidates: Candidates, settings: Settings, progress: Progress, start: Design | None = None
 ) -> Design:
-    """Return the design that the settings' method finds."""
-    began_s, solver = time.monotonic(), settings.solver
+    """Return the design that the settings' method finds. The time limit counts from here."""
+    solver = settings.solver
     progress = progress.within(solver.time_limit_s)
     # Compiling takes longer than most hybrid searches, and would leave a first run no time to search.
-    excused_s = progress.excused_s if solver.method == "hybrid" else []
-    with announcing_compilation(lambda: progress(_COMPILING), excused_s.append):
+    with timing(progress, moving_deadline=solver.method == "hybrid") as watch:
         problem = build_problem(candidates, settings)
         reduced = servable(problem)
         method = import_module(f"dhngis.optimizers.{solver.method}")
         layout = method.optimize(reduced, solver, progress, None if start is None else start_layout(reduced, start))
-        return finish_design(candidates, settings, problem, layout, progress, began_s)
+        return finish_design(candidates, settings, problem, layout, progress, watch)
 
 
 def finish_design(
-    candidates: Candidates, settings: Settings, problem: Problem, layout: Layout, progress: Progress, began_s: float
+    candidates: Candidates, settings: Settings, problem: Problem, layout: Layout, progress: Progress, watch: Stopwatch
 ) -> Design:
     """Simulate a layout of ``servable(problem)`` afresh, and return it as a design if it keeps the limits."""
     progress("Simulating the design")
@@ -54,13 +50,11 @@ def finish_design(
     reduced = _with_consumers(problem, kept)
     best = simulation if kept.all() else simulate(reduced, layout)
     bound_eur = lower_bound_eur(reduced, best, tight=settings.solver.bound, progress=progress)
-    seconds = time.monotonic() - began_s
-    return assemble_design(candidates, settings, problem, simulation, settings.solver.method, seconds, bound_eur)
+    return assemble_design(candidates, settings, problem, simulation, settings.solver.method, watch(), bound_eur)
 
 
 def simulate_candidates(layers: Candidates, settings: Settings, progress: Progress) -> Design:
     """Return the state and cost of a design's pipes, or of the existing pipes among candidates."""
-    began_s = time.monotonic()
     problem = build_problem(layers, settings)
     routes = problem.routes
     diameter_m = _diameters_m(problem, layers) if isinstance(layers, Design) else routes.existing_diameter_m
@@ -75,12 +69,12 @@ def simulate_candidates(layers: Candidates, settings: Settings, progress: Progre
         cost_factor=np.where(stays, routes.cost_factor, numbers_of(layers.routes, "cost_factor", 1.0)),
     )
     problem = replace(problem, routes=routes)
-    with announcing_compilation(lambda: progress(_COMPILING)):
+    with timing(progress) as watch:
         progress("Simulating the design")
         shares = _stored_shares(problem, layers.periods) if isinstance(layers, Design) else None
         layout = Layout(diameter_m=diameter_m, connected=_wanted(problem, layers, diameter_m), shares=shares)
         simulation = simulate(problem, layout)
-    return assemble_design(layers, settings, problem, simulation, "simulate", time.monotonic() - began_s, None)
+    return assemble_design(layers, settings, problem, simulation, "simulate", watch(), None)
 
 
 def servable(problem: Problem) -> Problem:
@@ -114,6 +108,7 @@ def _diameters_m(problem: Problem, design: Design) -> Array:
 
 
 def start_layout(problem: Problem, start: Design) -> Layout:
+    """Return a design's pipes, shares and choice of optional buildings, for a method to start from."""
     left_out = set(start.consumers["id"][numbers_of(start.consumers, "connected", 1.0) == 0])
     connected = np.array([name not in left_out for name in problem.names.consumers], dtype=bool)
     return Layout(

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +14,7 @@ from dhngis.errors import DhngisError, InfeasibleError, InputError, count_of
 from dhngis.network import Design
 from dhngis.outputs.geopackage import check_geopackage, write_geopackage
 from dhngis.outputs.safe_write import check_outputs
-from dhngis.progress import Progress, Update
+from dhngis.progress import COMPILING, Listener, Progress
 from dhngis.readers.files import FilePath
 from dhngis.readers.geopackage import read_geopackage
 from dhngis.study.changes import changes_of, dotted
@@ -38,7 +38,7 @@ def sweep(
     time_limit: float | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
-    progress: Callable[[Update], None] | None = None,
+    progress: Listener | None = None,
     **inputs: Any,
 ) -> pd.DataFrame:
     """Plan every combination of some values, and return a table with one row for each scenario.
@@ -143,7 +143,7 @@ def _run(
     while (waiting or running) and not progress.stop.is_set():
         if results.open != told:
             told, ended = results.open, len(scenarios) - results.open
-            note = "; compiling for this machine (first run only)" if compiling and not results.planned else ""
+            note = f"; {COMPILING.lower()}" if compiling and not results.planned else ""
             progress(f"Planned {ended:,} of {count_of(len(scenarios), 'scenario')}{note}", ended / len(scenarios))
         capacity = pool.capacity()
         if (row := next((row for row, (future, _) in running.items() if future.done()), None)) is not None:

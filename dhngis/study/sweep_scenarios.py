@@ -24,7 +24,8 @@ from dhngis.settings.model import PlantSettings
 from dhngis.study.changes import dotted, plain_values, resolve
 from dhngis.study.edits import with_findings
 from dhngis.study.file import INPUT_NAMES, Study
-from dhngis.study.steps import load_source, prepare_study, read_start
+from dhngis.study.sources import load_source, read_start
+from dhngis.study.steps import prepare_study
 
 MAX_SCENARIOS = 2000
 RATE = "connection_rate"

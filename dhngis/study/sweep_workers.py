@@ -83,10 +83,21 @@ def local_workers(count: int, progress: Progress) -> Iterator[Workers]:
             pool.shutdown(kill_workers=not future.done())
 
 
+class _OwnStop(threading.Event):
+    """Follows the sweep's stop. A method that fails sets it to end its threads, and that must not end the sweep."""
+
+    def __init__(self, sweep_stop: threading.Event) -> None:
+        super().__init__()
+        self._sweep_stop = sweep_stop
+
+    def is_set(self) -> bool:
+        return super().is_set() or self._sweep_stop.is_set()
+
+
 def _run_here(job: Job, progress: Progress) -> Pending:
     future: Future[Design] = Future()
     try:
-        future.set_result(run_job(job, Progress(stop=progress.stop)))
+        future.set_result(run_job(job, Progress(stop=_OwnStop(progress.stop))))
     except Exception as error:
         future.set_exception(error)
     return future
@@ -122,16 +133,17 @@ def cluster_workers(address: str) -> Iterator[Workers]:
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give the address it prints."
         ) from None
     threads, asked_s, staffed_s = 0, -PATIENCE_S, time.monotonic()
+    gone = f"The scheduler at {address} has gone. Run the sweep again to resume it."
 
     def capacity() -> int:
         nonlocal threads, asked_s, staffed_s
         if client.status != "running":
-            raise InputError(f"The scheduler at {address} has gone. Run the sweep again to resume it.")
+            raise InputError(gone)
         if (now_s := time.monotonic()) > asked_s + 1:
             try:
                 threads, asked_s = sum(client.nthreads().values()), now_s
             except (OSError, AttributeError):  # the client drops its connection object when the scheduler goes
-                raise InputError(f"The scheduler at {address} has gone. Run the sweep again to resume it.") from None
+                raise InputError(gone) from None
             staffed_s = now_s if threads else staffed_s
         if now_s > staffed_s + PATIENCE_S:
             raise InputError(

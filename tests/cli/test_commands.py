@@ -7,8 +7,11 @@ from contextlib import closing
 import pytest
 
 import dhngis
+from dhngis.cli import display
 from dhngis.cli.inputs import FLAGS
-from dhngis.progress import Progress
+from dhngis.cli.options import ProgressStyle
+from dhngis.cli.terminal import running
+from dhngis.progress import COMPILING, Progress
 from dhngis.study.destination import Destination
 from dhngis.study.file import INPUT_NAMES
 from tests import village
@@ -167,3 +170,19 @@ def test_the_demo_writes_a_design_its_pages_and_a_study_to_start_from(run, tmp_p
     names = {"design.gpkg", "map.html", "report.html", "suburb.toml", "suburb.osm.pbf"}
     assert {file.name for file in tmp_path.iterdir()} == names
     assert "OpenStreetMap" in dhngis.read_design(tmp_path / "design.gpkg").attribution
+
+
+def test_the_demo_keeps_an_edited_study_in_the_home_folder(run, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "suburb.toml").write_text("# mine")
+    run("demo", "--output=~")
+    assert (tmp_path / "suburb.toml").read_text() == "# mine"
+
+
+def test_a_log_repeats_a_stage_only_with_news(monkeypatch, capsys):
+    monkeypatch.setattr(display, "_LOG_EVERY_S", 0.0)
+    with running(ProgressStyle.AUTO) as tell:
+        for update in [(COMPILING,), ("Searching", 0.0), (COMPILING,), ("Searching", 0.5), (COMPILING,)]:
+            tell(*update)
+    assert capsys.readouterr().err.splitlines() == [COMPILING, "Searching", "Searching (50%)"]

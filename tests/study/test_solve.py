@@ -1,12 +1,16 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 import shapely
 
 from dhngis.errors import InfeasibleError, InputError
-from dhngis.progress import Progress
+from dhngis.physics import jit
+from dhngis.progress import COMPILING, Progress
 from dhngis.settings import load_settings
+from dhngis.study import stopwatch
 from dhngis.study.solve import optimize_candidates, simulate_candidates
 from tests.networks import make_candidates, make_problem
 
@@ -107,6 +111,29 @@ def test_simulating_a_design_gives_it_back_and_lists_what_an_edit_breaks():
     narrowed = replace(design, pipes=design.pipes.assign(diameter_m=[0.0285, 0.0372]))
     problems = simulate_candidates(narrowed, settings, Progress()).problems
     assert problems[["severity", "kind", "feature"]].to_numpy().tolist() == [["limit", "gradient", "r0"]]
+
+
+def test_broken_limits_are_listed_worst_first():
+    candidates = street([{}, {"min_supply_c": 90.0}, {"node": 2, "peak_kw": 400.0}])
+    design = plan(replace(candidates, consumers=candidates.consumers.assign(min_supply_c=55.0)))
+    narrowed = replace(design, consumers=candidates.consumers.assign(connected=True))
+    narrowed.pipes = design.pipes.assign(diameter_m=[0.0545, 0.0372])
+    problems = simulate_candidates(narrowed, load_settings("planning", {"limits.velocity_m_s": 2}), Progress()).problems
+    listed = problems[["kind", "feature"]].to_numpy().tolist()
+    assert listed == [["temperature", "c1"], ["gradient", "r1"], ["gradient", "r0"], ["velocity", "r1"]]
+
+
+def test_compiling_is_announced_and_is_no_part_of_a_runs_time(monkeypatch):
+    clock_s, updates = [0.0], []
+    for module in (stopwatch, jit):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock_s[0]))
+    progress = Progress(updates.append)
+    with stopwatch.timing(progress, moving_deadline=True) as watch:
+        clock_s[0] += 2
+        with numba.core.event.trigger_event("numba:compile"):
+            clock_s[0] += 30
+        clock_s[0] += 1
+    assert (watch(), progress.excused_s, [update.stage for update in updates]) == (3, [30], [COMPILING])
 
 
 def test_existing_pipes_are_simulated_as_they_are():

@@ -1,6 +1,7 @@
 import dataclasses
 import signal
 import threading
+from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import dhngis
+from dhngis import progress
 from tests import village
 from tests.networks import random_grid
 
@@ -97,8 +99,39 @@ def test_a_start_design_serves_one_run_only(candidates, design, tmp_path):
     for each in started:
         assert each.summary.total_cost_eur <= design.summary.total_cost_eur * (1 + 1e-9)
         assert dhngis.optimize(each).settings["solver"]["start"] is None
+        each.to_file(tmp_path / "started.gpkg")
+        assert dhngis.optimize(dhngis.read_candidates(tmp_path / "started.gpkg")).settings["solver"]["start"] is None
     with pytest.raises(dhngis.InputError, match='start "shortst" is no file'):
         dhngis.optimize(candidates, start="shortst")
+
+
+def test_a_start_in_the_home_folder_is_remembered_by_its_real_path(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    assert prepare(settings={"solver.start": "~/old.gpkg"}).settings["solver"]["start"] == str(tmp_path / "old.gpkg")
+
+
+def test_why_a_run_left_a_building_out_does_not_outlast_it(candidates, tmp_path):
+    empty = dhngis.optimize(candidates, settings={"consumers.optional": True, "economics.heat_price_eur_kwh": 0.01})
+    empty.to_file(tmp_path / "empty.gpkg")
+    assert dhngis.read_candidates(tmp_path / "empty.gpkg").consumers["reason"].isna().all()
+    node = empty.consumers["node"][0]
+    empty.routes = empty.routes[(empty.routes["from_node"] != node) & (empty.routes["to_node"] != node)]
+    assert dhngis.optimize(empty).consumers["reason"][0].startswith("no route leads")
+
+
+def test_the_time_limit_counts_from_the_start_of_the_search(monkeypatch):
+    clock_s = [0.0]
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: clock_s[0]))
+
+    def status_after_a_delay_in(stage):
+        def delay(update):
+            clock_s[0] += 1000 * update.stage.startswith(stage)
+
+        return dhngis.optimize(random_grid(0), time_limit=100, progress=delay).summary.status
+
+    assert status_after_a_delay_in(("Reading", "Loading")) == "converged"
+    assert status_after_a_delay_in("Searching") == "time_limit"
 
 
 def test_the_candidates_of_a_design_carry_no_results(design, tmp_path):

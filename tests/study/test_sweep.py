@@ -80,6 +80,14 @@ def test_a_sweep_of_empty_designs_has_no_trunk_and_spares_other_layers(study, tm
     assert len(dhngis.read_candidates(tmp_path / "routes.gpkg").consumers) == village.HOUSES
 
 
+def test_a_method_that_fails_midway_does_not_stop_the_sweep(study, tmp_path, no_pictures):
+    # The density start refuses optional buildings once hybrid is under way.
+    settings = {"solver.start": "uniform", "economics.heat_price_eur_kwh": 0.5}
+    vary = {"consumers.optional": [True, False]}
+    table = dhngis.sweep(study, output=tmp_path / "out", vary=vary, settings=settings, workers=1)
+    assert list(table["status"]) == ["failed", "converged"]
+
+
 def test_values_reach_their_jobs(study):
     maker = JobMaker(read_study(study))
     vary = {"seed": [1, 2], "connection_rate": [0.25, 0.75], "plants.west.heat_eur_kwh": [0.02]}

@@ -26,10 +26,8 @@ def summarise(
     """Return the summary. ``of_the_run`` are the fields that a simulation does not know."""
     layout, costs, prices, hours = simulation.layout, simulation.costs, problem.prices, problem.periods.hours
     heat_w = np.array([state.plant_heat_w for state in simulation.states])
-    fed_mwh, bought_mwh = (
-        float((hours @ heat_w).sum() / 1e6),
-        hours @ heat_w.clip(min=0) / 1e6 / prices.plant_efficiency,
-    )
+    fed_mwh = float((hours @ heat_w).sum() / 1e6)
+    bought_mwh = hours @ heat_w.clip(min=0) / 1e6 / prices.plant_efficiency
     delivered_mwh = float(hours @ [state.load_w.sum() for state in simulation.states] / 1e6)
     pump_mwh = float((hours @ pump_w(problem, simulation)).sum() / 1e6)
     length_m = problem.routes.length_m * (layout.diameter_m > 0)

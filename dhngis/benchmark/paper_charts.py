@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
+from dhngis.benchmark.paper_tables import mean_runs
 from dhngis.benchmark.scaling import finished_seconds, fit_growth
-from dhngis.benchmark.tables import mean_runs
 from dhngis.network import Design
 from dhngis.outputs.safe_write import replacing
 
@@ -27,7 +27,7 @@ _SHOWN_ROUTES = {"ring": (113, 463), "two-plants": (138, 298)}
 _STOPPED = Line2D([], [], color="#555555", marker="o", mfc="white", ls="none", label="stopped by the time limit")
 
 
-def write_figures(runs: pd.DataFrame, designs: Mapping[str, Mapping[str, Design]], folder: Path) -> None:
+def write_charts(runs: pd.DataFrame, designs: Mapping[str, Mapping[str, Design]], folder: Path) -> None:
     """Write the figures of each study that was run. ``designs`` are by case and method."""
     colors = dict(zip(runs["method"].unique(), _COLORS, strict=False))
     means = mean_runs(runs)

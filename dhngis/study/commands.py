@@ -1,0 +1,75 @@
+"""The steps as commands run them: refuse an output that cannot be written, do the work, and write the files."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dhngis.errors import InputError
+from dhngis.network import Candidates, Design
+from dhngis.outputs.safe_write import replacing
+from dhngis.progress import Progress
+from dhngis.study.changes import Changes, files_of
+from dhngis.study.destination import Destination
+from dhngis.study.sources import load_source
+from dhngis.study.steps import plan_study, prepare_study, search, simulate_source
+
+if TYPE_CHECKING:
+    from dhngis.study.file import Study
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def run_prepare(study: Study, destination: Destination, progress: Progress) -> Candidates:
+    """Write the candidates of a study."""
+    destination.check(study.files)
+    candidates = prepare_study(study, progress)
+    destination.write(candidates, progress)
+    return candidates
+
+
+def run_plan(study: Study, destination: Destination, progress: Progress) -> Design:
+    """Write the design of a study."""
+    destination.check(study.files)
+    design = plan_study(study, progress)
+    destination.write(design, progress)
+    return design
+
+
+def run_optimize(source: Path, changes: Changes, destination: Destination, progress: Progress) -> Design:
+    """Write the design of a file's candidates."""
+    destination.check([source, *files_of(changes)])
+    layers, settings = load_source(source, changes, progress)
+    if remembered_start := files_of({"solver": {"start": settings.solver.start}}):
+        destination.check(remembered_start)
+    design = search(layers, settings, progress)
+    destination.write(design, progress)
+    return design
+
+
+def run_simulate(source: Path, changes: Changes, destination: Destination, progress: Progress) -> Design:
+    """Write the state and cost of a file's pipes."""
+    destination.check([source, *files_of(changes)])
+    design = simulate_source(source, changes, progress)
+    destination.write(design, progress)
+    return design
+
+
+def run_demo(folder: Path, progress: Progress, *, overwrite: bool) -> tuple[Design, list[Path]]:
+    """Write the sample suburb's design, map and report, and leave its inputs beside them as a study to start from."""
+    from dhngis.study.file import read_study
+
+    # A wheel carries the samples inside the package; a checkout has them beside it.
+    samples = _PACKAGE / "samples" if (_PACKAGE / "samples").is_dir() else _PACKAGE.parent / "data"
+    folder = folder.expanduser()
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the demo.")
+    study = read_study(samples / "suburb.toml")
+    destination = Destination(folder / "design.gpkg", folder / "report.html", folder / "map.html", overwrite)
+    design = run_plan(study, destination, progress)
+    copies = {source: folder / source.name for source in study.files if not (folder / source.name).exists()}
+    for source, copy in copies.items():
+        with replacing(copy) as temporary:
+            shutil.copyfile(source, temporary)
+    return design, [*destination.files, *copies.values()]

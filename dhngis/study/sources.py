@@ -1,0 +1,101 @@
+"""The candidates or design that a step starts from: read, checked, and with the settings of the run."""
+
+import dataclasses
+import os
+from typing import Any
+
+from dhngis.candidates.check import check_candidates
+from dhngis.errors import InputError, name_some
+from dhngis.network import Candidates, Design
+from dhngis.progress import Progress
+from dhngis.readers.files import FilePath
+from dhngis.readers.geopackage import read_geopackage
+from dhngis.settings import Settings
+from dhngis.study.changes import NAMED_STARTS, Changes, dotted, resolve, value_of, without_start_design
+from dhngis.study.edits import without_results
+
+
+def read_candidates(path: FilePath) -> Candidates:
+    """Read and check the candidates in a GeoPackage, which may have been edited by hand. Of a design, read its own."""
+    return without_results(_checked(read_geopackage(path), str(path)))
+
+
+def read_design(path: FilePath) -> Design:
+    """Read and check a design. Its figures are as they were written; `simulate` brings them up to date after edits."""
+    layers = read_geopackage(path)
+    if not isinstance(layers, Design):
+        raise InputError(f"{path} holds candidates, but no design. Make one from it with `dhngis optimize`.")
+    return _checked(layers, str(path))
+
+
+def load_source(
+    source: Candidates | FilePath, changes: Changes, progress: Progress, *, searching: bool = True
+) -> tuple[Candidates, Settings]:
+    """Return checked layers and the settings of a run on them. The caller's own layers stay as they are."""
+    progress("Reading the candidates" if searching else "Reading the design")
+    if isinstance(source, Candidates):
+        layers, name = source, "the design" if isinstance(source, Design) else "the candidates"
+    elif isinstance(source, str | os.PathLike):
+        layers, name = read_geopackage(source), str(source)
+    else:
+        raise InputError(f"Give candidates, a design or a GeoPackage's path, not a {type(source).__name__}.")
+    before = _remembered_settings(layers, name)
+    settings, _ = resolve(_inherited(layers, changes) if searching else layers.settings, changes)
+    _refuse_idle_changes(layers, changes, before, settings, searching=searching)
+    layers = _checked(layers, name, settings)
+    if overrides := {key: getattr(settings.plant, key) for key in changes.get("plant", {})}:
+        columns = {key: float("nan") if value is None else float(value) for key, value in overrides.items()}
+        layers = dataclasses.replace(layers, producers=layers.producers.assign(**columns))
+    return layers, settings
+
+
+def read_start(settings: Settings) -> Design | None:
+    """Return the design that the settings name as the start, if they name one."""
+    start = settings.solver.start
+    if start is None or start in NAMED_STARTS:
+        return None
+    if not os.path.exists(os.path.expanduser(start)):  # noqa: PTH110, PTH111 (Path raises on odd names)
+        raise InputError(f'The start "{start}" is no file. Give uniform, shortest, none or the GeoPackage of a design.')
+    return read_design(start)
+
+
+def _checked(layers: Any, name: str, settings: Settings | None = None) -> Any:
+    return check_candidates(layers, name, settings or _remembered_settings(layers, name))
+
+
+def _remembered_settings(layers: Candidates, name: str) -> Settings:
+    try:
+        return resolve({}, layers.settings)[0]
+    except InputError as error:
+        raise InputError(f"In the settings that {name} remembers: {error}") from None
+
+
+def _inherited(layers: Candidates, changes: Changes) -> Changes:
+    """Return the remembered settings that a search takes over. What belongs to one method does not pass to another."""
+    remembered = without_start_design(layers.settings) if isinstance(layers, Design) else layers.settings
+    solver = remembered.get("solver", {})
+    if value_of(changes, "solver.method") in (None, solver.get("method", "hybrid")):
+        return remembered
+    kept = {key: value for key, value in solver.items() if key not in ("start", "effort", "minlp_solver")}
+    return remembered | {"solver": kept}
+
+
+def _refuse_idle_changes(
+    layers: Candidates, changes: Changes, before: Settings, after: Settings, *, searching: bool
+) -> None:
+    """A change that could have no effect is an error, so that nobody believes that it had one."""
+    old, new = before.model_dump(), after.model_dump()
+    changed = [key for key, _ in dotted(changes) if value_of(old, key) != value_of(new, key)]
+    too_late = [key for key in changed if key.startswith(("demand.", "routes."))]
+    annual_mwh = layers.consumers.get("annual_mwh")
+    if "consumers.full_load_hours" in changed and annual_mwh is not None and annual_mwh.notna().all():
+        too_late.append("consumers.full_load_hours")
+    if too_late:
+        raise InputError(
+            f"{name_some(too_late)} would change how the candidates are made, and they are made already. "
+            "Give such settings to `dhngis prepare` or `dhngis plan`, or edit the layers."
+        )
+    if not searching and (unused := [key for key in changed if key.startswith("solver.")]):
+        raise InputError(
+            f"Simulating keeps the pipes, so it has no use for {name_some(unused)}. Use `dhngis optimize`."
+        )

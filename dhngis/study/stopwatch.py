@@ -1,0 +1,26 @@
+"""The time of a run, without the compiling that only a first run does."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from dhngis.physics.jit import announcing_compilation
+from dhngis.progress import COMPILING, Progress
+
+Stopwatch = Callable[[], float]
+"""Returns the seconds so far."""
+
+
+@contextmanager
+def timing(progress: Progress, *, moving_deadline: bool = False) -> Iterator[Stopwatch]:
+    """Yield a stopwatch that stands still while code compiles, and announce any compiling."""
+    began_s, compiling_s = time.monotonic(), 0.0
+
+    def compiled(seconds: float) -> None:
+        nonlocal compiling_s
+        compiling_s += seconds
+        if moving_deadline:
+            progress.excused_s.append(seconds)
+
+    with announcing_compilation(lambda: progress(COMPILING), compiled):
+        yield lambda: time.monotonic() - began_s - compiling_s
