@@ -12,7 +12,8 @@ import pandas as pd
 
 from dhngis.errors import DhngisError, InfeasibleError, InputError, count_of
 from dhngis.network import Design
-from dhngis.outputs.geopackage import check_geopackage, write_geopackage
+from dhngis.outputs.earlier_file import check_geopackage
+from dhngis.outputs.geopackage import write_geopackage
 from dhngis.outputs.safe_write import check_outputs
 from dhngis.progress import COMPILING, Listener, Progress
 from dhngis.readers.files import FilePath
