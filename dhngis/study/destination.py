@@ -7,7 +7,8 @@ from pathlib import Path
 
 from dhngis.errors import InputError
 from dhngis.network import Candidates, Design
-from dhngis.outputs.geopackage import check_geopackage, write_geopackage
+from dhngis.outputs.earlier_file import check_geopackage
+from dhngis.outputs.geopackage import write_geopackage
 from dhngis.outputs.safe_write import check_outputs
 from dhngis.progress import Progress
 from dhngis.readers.files import FilePath
