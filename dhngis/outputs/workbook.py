@@ -87,9 +87,8 @@ def _cell_xml(place: str, value: _Value, style: Callable[..., int], number_forma
     if value is None or value == "":
         return ""
     if isinstance(value, float):
-        return (
-            f'<c r="{place}" s="{style(number_format=number_format or _number_format(abs(value)))}"><v>{value}</v></c>'
-        )
+        style_id = style(number_format=number_format or _number_format(abs(value)))
+        return f'<c r="{place}" s="{style_id}"><v>{value}</v></c>'
     if isinstance(value, str):
         # The quote prefix keeps it text when somebody edits the cell.
         return _text_xml(place, value, style(quotePrefix=True) if value[0] in "=+-@#" else 0)

@@ -91,6 +91,8 @@ def test_two_empty_designs_have_no_routes_to_compare(tmp_path):
     comparison = dhngis.compare(designs.empty(), designs.empty())
     comparison.to_file(tmp_path / "a.html")
     assert comparison.routes.empty
+    plant = designs.empty().producers.geometry[0]
+    assert comparison.plot(ax=Figure().subplots()).viewLim.contains(plant.x, plant.y)
 
 
 def test_names_stay_text_in_a_notebook():
