@@ -9,7 +9,7 @@ from dhngis.candidates.geometry import ON_ROUTE_M, SAME_SPOT_M, Index, Mask, Sha
 from dhngis.candidates.segments import Segments
 from dhngis.errors import InputError
 from dhngis.network.schema import Finding
-from dhngis.readers.values import Numbers
+from dhngis.readers.values import Numbers, Texts
 from dhngis.settings.preparation import RouteSettings
 
 _SAME_TAP_M = 0.5
@@ -19,7 +19,7 @@ _SCRAP_BUILDINGS = 5
 _LONG_LINK_M = 100.0
 _PIPE_LINK_M = 30.0
 _DETOUR_M = 30.0
-_CHUNK = 5000
+_BUILDINGS_AT_ONCE = 5000
 
 
 class Taps(NamedTuple):
@@ -50,7 +50,7 @@ def taps_within(graph: Segments, usable: Mask, xy: Numbers, radius_m: Numbers | 
     return taps.select(free)
 
 
-def _on_ground(graph: Segments) -> Mask:
+def _can_be_tapped(graph: Segments) -> Mask:
     return graph.on_ground & ~graph.trait("service")
 
 
@@ -69,7 +69,7 @@ def link_fixed_routes(graph: Segments, taken: Index, barriers: Shapes) -> Segmen
     on_street = np.zeros(len(graph.xy), dtype=bool)
     on_street[graph.ends[~graph.fixed]] = True
     loose = np.setdiff1d(np.flatnonzero(~on_street & (graph.degree > 0) & (graph.degree != 2)), taken)
-    taps = taps_within(graph, _on_ground(graph) & ~graph.fixed, graph.xy[loose], _PIPE_LINK_M, barriers)
+    taps = taps_within(graph, _can_be_tapped(graph) & ~graph.fixed, graph.xy[loose], _PIPE_LINK_M, barriers)
     taps = taps.select(first_of_each(taps.point, taps.length_m))
     # A pipe that leaves the street at a right angle is its own link.
     middles = shapely.centroid(taps.lines(graph.xy[loose]))
@@ -82,7 +82,7 @@ def link_fixed_routes(graph: Segments, taken: Index, barriers: Shapes) -> Segmen
 def connect_plants(
     graph: Segments,
     xy: Numbers,
-    ids: Shapes,
+    ids: Texts,
     buildings: Shapes,
     barriers: Shapes,
     settings: RouteSettings,
@@ -93,7 +93,7 @@ def connect_plants(
     street_m = np.bincount(part, graph.length_m)
     served = np.bincount(part[graph.tree.nearest(shapely.centroid(buildings))], minlength=len(street_m))
     has_pipes = np.bincount(part, graph.existing) > 0
-    taps = taps_within(graph, _on_ground(graph), xy, settings.max_plant_m, barriers)
+    taps = taps_within(graph, _can_be_tapped(graph), xy, settings.max_plant_m, barriers)
     detour_m = _through_buildings(taps, xy, buildings) * (taps.length_m + _DETOUR_M)
     taps = taps.select(first_of_each(taps.point * len(street_m) + part[taps.segment], taps.length_m + detour_m))
     tap_part = part[taps.segment]
@@ -149,14 +149,14 @@ def connect_buildings(
     plants: Index,
     barriers: Shapes,
     settings: RouteSettings,
-) -> tuple[Segments, Index, Shapes]:
+) -> tuple[Segments, Index, Texts]:
     """Give each building its service routes. Returns its vertex, and the reason where no plant reaches it.
 
     `entries` holds the vertex of each building that a pipe already enters, and -1 for the others.
     """
     live = np.isin(graph.part, graph.part[plants])
     is_entry = np.isin(graph.ends, entries).any(axis=1)
-    usable = _on_ground(graph) & live[graph.ends[:, 0]] & ~is_entry
+    usable = _can_be_tapped(graph) & live[graph.ends[:, 0]] & ~is_entry
     entries = np.where((entries >= 0) & live[entries], entries, -1)
 
     # Buildings at one point share a vertex and its service routes.
@@ -166,7 +166,7 @@ def connect_buildings(
     reach_m = settings.max_service_m + np.sqrt(shapely.area(shapes[first]) / np.pi)
     waiting = np.flatnonzero(entries[first] < 0)
     found = [Taps(np.empty(0, np.intp), np.empty(0, np.intp), np.empty((0, 2)), np.empty(0))]
-    for rows in np.array_split(waiting, len(waiting) // _CHUNK + 1) if usable.any() else []:
+    for rows in np.array_split(waiting, len(waiting) // _BUILDINGS_AT_ONCE + 1) if usable.any() else []:
         taps = _service_taps(graph, usable, xy[first[rows]], reach_m[rows], barriers, settings.second_service_ratio)
         found.append(taps._replace(point=rows[taps.point]))
     taps = Taps(*map(np.concatenate, zip(*found, strict=True)))
@@ -175,7 +175,7 @@ def connect_buildings(
     reasons = np.full(len(first), None, dtype=object)
     lost = np.setdiff1d(waiting, taps.point)
     near_m = np.full((2, len(lost)), np.inf)
-    for row, segments in enumerate((usable, _on_ground(graph))):
+    for row, segments in enumerate((usable, _can_be_tapped(graph))):
         (at, _), gap_m = shapely.STRtree(graph.lines[segments]).query_nearest(
             shapely.points(xy[first[lost]]), max_distance=reach_m.max(), return_distance=True
         )

@@ -5,10 +5,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from dhngis.candidates.bores import BORE_RANGE_M, catalogue_bores_m
 from dhngis.candidates.geometry import Index, Mask, Shapes, spot_of
 from dhngis.errors import InputError, name_some
 from dhngis.network.schema import Finding
-from dhngis.readers.values import check_range
+from dhngis.readers.values import check_range, feature_labels
 from dhngis.settings import Settings
 
 _ALONG_M = 0.1
@@ -18,8 +19,8 @@ def with_diameters(
     pipes: gpd.GeoDataFrame, source: str, settings: Settings, findings: list[Finding]
 ) -> gpd.GeoDataFrame:
     """Return the pipes with a bore each. A DN gives it where the bore is empty, or where only the DN was changed."""
-    labels = _labels(pipes)
-    sizes = pd.Series({size.dn: size.inner_mm / 1e3 for size in settings.pipes.catalogue})
+    labels = feature_labels(pipes["route"])
+    sizes = pd.Series(catalogue_bores_m(settings))
     bore_m, dn = pipes["diameter_m"].to_numpy(float), pipes["dn"].to_numpy(float, na_value=np.nan)
     nearest_dn = sizes.index.to_numpy()[np.abs(bore_m[:, None] - sizes.to_numpy()).argmin(axis=1)]
     # The stored velocity still fits a bore that nobody touched.
@@ -34,7 +35,7 @@ def with_diameters(
     if (empty := np.isnan(bore_m)).any():
         raise InputError(f"In {source}, the pipes on {name_some(labels[empty])} have no diameter_m or dn. Give one.")
     advice = "Give the bore in metres, or delete the pipe."
-    check_range(bore_m, "diameter_m", source, labels, 0.005, 2, advice=advice)
+    check_range(bore_m, "diameter_m", source, labels, *BORE_RANGE_M, advice=advice)
     for row in np.flatnonzero(by_dn):
         message = f"The pipe took the bore of its DN {dn[row]:g}."
         findings.append(Finding("assumed", "pipe size", labels[row], message, spot_of(pipes.geometry.iloc[row])))
@@ -60,7 +61,7 @@ def on_routes(
     pipes: gpd.GeoDataFrame, routes: gpd.GeoDataFrame, source: str, findings: list[Finding]
 ) -> gpd.GeoDataFrame:
     """Return one pipe for each route that a pipe names or lies along, with that route's line and nodes."""
-    shapes, lines, labels = pipes.geometry.to_numpy(), routes.geometry.to_numpy(), _labels(pipes)
+    shapes, lines, labels = pipes.geometry.to_numpy(), routes.geometry.to_numpy(), feature_labels(pipes["route"])
     named = pd.Index(routes["id"]).get_indexer(pipes["route"])
     fits: Mask = named >= 0
     fits[fits] = ~(shapely.hausdorff_distance(shapes[fits], lines[named[fits]]) > _ALONG_M)
@@ -80,13 +81,10 @@ def on_routes(
         some = name_some(routes["id"].to_numpy()[chosen["route"][twice]])
         raise InputError(f"In {source}, route {some} has pipes of different sizes. Delete one, or split the route.")
     chosen = chosen.sort_values("pipe", kind="stable")
-    pipes, under = (
-        pipes.iloc[chosen["pipe"]].reset_index(drop=True),
-        routes.iloc[chosen["route"]].reset_index(drop=True),
-    )
-    back = ((pipes["from_node"] == under["to_node"]) | (pipes["to_node"] == under["from_node"])).to_numpy(
-        bool, na_value=False
-    )
+    pipes = pipes.iloc[chosen["pipe"]].reset_index(drop=True)
+    under = routes.iloc[chosen["route"]].reset_index(drop=True)
+    turned = (pipes["from_node"] == under["to_node"]) | (pipes["to_node"] == under["from_node"])
+    back = turned.to_numpy(bool, na_value=False)
     return pipes.assign(
         route=under["id"],
         from_node=np.where(back, under["to_node"], under["from_node"]),
@@ -100,7 +98,3 @@ def _add_halves(pipe: Index, route: Index, named: Index) -> tuple[Index, Index]:
     """Pieces of a pipe that was split while its route was not stay on that route."""
     lost = np.setdiff1d(np.flatnonzero(named >= 0), pipe)
     return np.r_[pipe, lost], np.r_[route, named[lost]]
-
-
-def _labels(pipes: gpd.GeoDataFrame) -> Shapes:
-    return np.array([name or f"feature {row}" for row, name in enumerate(pipes["route"], 1)], dtype=object)

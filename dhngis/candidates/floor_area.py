@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from dhngis.candidates.buildings import Buildings
-from dhngis.candidates.geometry import Mask, Shapes
+from dhngis.candidates.geometry import Mask
 from dhngis.network.schema import Finding
-from dhngis.readers.values import FOOT_M, Numbers, check_range
+from dhngis.readers.values import FOOT_M, Numbers, Texts, check_range
 from dhngis.settings.preparation import DemandSettings
 
 _USES = {
@@ -30,9 +30,9 @@ class Floors(NamedTuple):
 
     area_m2: Numbers
     """Heated floor area; 0 for a point that has no such column."""
-    group: Shapes
+    group: Texts
     """housing, office, retail, commercial or hotel."""
-    basis: Shapes
+    basis: Texts
     """What the floor area rests on, in words."""
     unheated_use: Mask
     too_small: Mask

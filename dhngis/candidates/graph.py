@@ -81,7 +81,7 @@ def build_candidates(site: Site, settings: RouteSettings, findings: list[Finding
     graph = in_short_steps(graph) if site.heights_m else graph
     height_m = site.heights_m(graph, terminals) if site.heights_m else None
     routes, nodes, node = routes_and_nodes(graph, terminals, height_m, crs)
-    fill_heights(nodes, "The terrain raster", findings)
+    findings += fill_heights(nodes)
     consumers = _placed(consumers.assign(reason=pd.Series(reasons, dtype=object)), node[houses], nodes)
     _note_consumers(consumers, routes, findings)
     for spot in passages[np.unique(graph.tree.query(passages, "dwithin", 0.01)[0])]:

@@ -1,12 +1,12 @@
 """Where no trench may go: no-go areas, buildings, and what lies far outside the study area."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 
-from dhngis.candidates.geometry import AREA, SAME_SPOT_M, Mask, Shapes, simple_parts, valid_areas
+from dhngis.candidates.buildings import Buildings
+from dhngis.candidates.geometry import AREA, POINT, SAME_SPOT_M, Mask, Shapes, simple_parts, valid_areas
 from dhngis.candidates.segments import Segments
+from dhngis.candidates.streets import Lines
 from dhngis.errors import InputError
 from dhngis.network.schema import Finding
 from dhngis.readers.vector import Layer
@@ -17,29 +17,32 @@ _WALL_M = 1.0
 _YARD_M = 100.0
 
 
-def study_area(layer: Layer) -> Any:
-    """Return the layer's polygons as one."""
+def keep_to_area(layer: Layer, buildings: Buildings, lines: Lines, plants: Shapes, streets_source: str) -> Lines:
+    """Leave out the buildings outside a study area. Return the lines around it, on the way to the plants, or fixed."""
     parts, _ = simple_parts(valid_areas(layer.frame.geometry.to_numpy())[0])
     if not (is_area := shapely.get_dimensions(parts) == AREA).any():
         raise InputError(f"There is no polygon in {layer.source}. Draw the study area as one.")
     area = shapely.union_all(parts[is_area])
     shapely.prepare(area)
-    return area
+    buildings.leave_out(~shapely.intersects(area, buildings.centres), "outside area", "It is outside the study area.")
+    if not buildings.kept.any():
+        raise InputError(f"No building of {buildings.source} lies within {layer.source}. Check its place and CRS.")
+
+    hull = shapely.convex_hull(shapely.geometrycollections([area, *plants]))
+    near = shapely.intersects(hull.buffer(_AREA_MARGIN_M + shapely.distance(area, plants).max() / 2), lines.shapes)
+    near |= (lines.traits["required"] | (lines.traits["existing_diameter_m"] > 0)).to_numpy()
+    if not near.any():
+        raise InputError(f"No street of {streets_source} lies near {layer.source}. Check its place and CRS.")
+    return lines.select(near)
 
 
 def no_go_areas(layer: Layer) -> Shapes:
     """Return the polygons. A line, such as a railway, is a narrow strip that may not be crossed."""
     parts, _ = simple_parts(valid_areas(layer.frame.geometry.to_numpy())[0])
-    if (shapely.get_dimensions(parts) == 0).any():
+    if (shapely.get_dimensions(parts) == POINT).any():
         raise InputError(f"{layer.source} holds points, but no-go areas are polygons or lines. Buffer them.")
     # Shrunk by a hair, so that a street along the border stays.
     return shapely.buffer(parts, np.where(shapely.area(parts) > 0, -SAME_SPOT_M, 0.1), join_style="mitre")
-
-
-def surroundings(area: Any, plants: Shapes) -> Any:
-    """Return where streets are kept: around the study area, and on the way to the plants."""
-    hull = shapely.convex_hull(shapely.geometrycollections([area, *plants]))
-    return hull.buffer(_AREA_MARGIN_M + shapely.distance(area, plants).max() / 2)
 
 
 def avoid_no_go(graph: Segments, areas: Shapes, source: str, findings: list[Finding]) -> Segments:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from dhngis.candidates.buildings import unique_ids
 from dhngis.candidates.geometry import Shapes, centres_of, valid_areas
+from dhngis.candidates.ids import unique_ids
 from dhngis.errors import InputError, name_some, suggest
 from dhngis.network.schema import Finding
 from dhngis.readers.crs import WGS84, reproject, to_lon_lat
-from dhngis.readers.values import Numbers, check_range, match_column, texts_in, to_numbers
+from dhngis.readers.values import Numbers, Texts, check_range, match_column, texts_in, to_numbers
 from dhngis.readers.vector import Layer, read_layer
 from dhngis.settings.model import PlantSettings
 
@@ -75,7 +75,7 @@ def producers_of(
     if several.any():
         frame.reset_index(drop=True, inplace=True)
         frame.loc[several, "geometry"] = shapely.get_parts(layer.frame.geometry.to_numpy()[counts > 1])
-    ids, repeated = unique_ids(texts_in(frame, "id", "name"), "plant-", first=1)
+    ids, repeated = unique_ids(texts_in(frame, "id", "name"), "plant-")
     drawn = ~(frame.geometry.isna() | frame.geometry.is_empty).to_numpy()
     if not drawn.all():
         raise InputError(f"In {layer.source}, {name_some(ids[~drawn])} has no geometry. Draw the plant, or delete it.")
@@ -100,7 +100,7 @@ def producers_of(
     return gpd.GeoDataFrame({"id": pd.Series(ids, dtype=object), **figures}, geometry=spots, crs=crs)
 
 
-def plant_figures(table: pd.DataFrame, ids: Shapes, source: str, defaults: PlantSettings) -> dict[str, Numbers]:
+def plant_figures(table: pd.DataFrame, ids: Texts, source: str, defaults: PlantSettings) -> dict[str, Numbers]:
     """Return the producers' numeric columns, checked, with the settings' values where a required one is empty."""
     figures = {}
     for name, (low, high, advice) in _RANGES.items():

@@ -3,16 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from dhngis.candidates.geometry import Shapes
 from dhngis.errors import InputError, name_some
-from dhngis.readers.values import Numbers, check_range
+from dhngis.readers.values import Numbers, Texts, check_range
 from dhngis.settings.model import ConsumerSettings
 
 PAIR = ("radiator_supply_c", "radiator_return_c")
 RANGES = {"radiator_xi": (1e-6, np.inf), "radiator_n": (1, 2), "min_supply_c": (0, 200), "min_return_c": (0, 200)}
 
 
-def radiator_columns(table: pd.DataFrame, ids: Shapes, source: str, defaults: ConsumerSettings) -> dict[str, Numbers]:
+def radiator_columns(table: pd.DataFrame, ids: Texts, source: str, defaults: ConsumerSettings) -> dict[str, Numbers]:
     """Return the columns of RANGES. Where a building has its own pair they follow from it; else they are as given.
 
     The table holds numbers: peak_kw, and any of PAIR and RANGES.

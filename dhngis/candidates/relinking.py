@@ -144,11 +144,10 @@ def _places(
     weight = np.repeat([1.0, 0.8, 0.9], [named_ends.size, named_ends.size, len(named_nodes)])
     votes = pd.DataFrame({"node": named, "x": xy[:, 0], "y": xy[:, 1], "weight": weight})
     votes = votes[(named >= 0) & ~np.isin(named, known.index)]
-    votes["weight"] = votes.groupby([votes["node"], votes["x"].round(1), votes["y"].round(1)])["weight"].transform(
-        "sum"
-    )
+    spots = [votes["node"], votes["x"].round(1), votes["y"].round(1)]
+    votes["weight"] = votes.groupby(spots)["weight"].transform("sum")
     won = votes.sort_values("weight", ascending=False, kind="stable").drop_duplicates("node").set_index("node")
-    return pd.concat([known, won[["x", "y"]]]) if len(known) and len(won) else known if len(known) else won[["x", "y"]]
+    return pd.concat([table[["x", "y"]] for table in (known, won) if len(table)] or [known])
 
 
 def _link_ends(links: Links, end_xy: Numbers, named_ends: Numbers, snap_m: float) -> None:

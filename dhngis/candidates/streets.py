@@ -1,13 +1,14 @@
 """Which lines may carry a trench, what digging costs there, and which pipes exist or must be built."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from dhngis.candidates.geometry import AREA, LINE, Mask, Shapes, lines_of, spot_of
+from dhngis.candidates.bores import read_bores_m
+from dhngis.candidates.geometry import AREA, LINE, Index, Mask, Shapes, lines_of, spot_of
 from dhngis.candidates.segments import PARTLY_ON_GROUND, TRAITS
 from dhngis.errors import InputError, count_of, name_some, suggest
 from dhngis.network.schema import Finding
@@ -15,9 +16,8 @@ from dhngis.readers.osm_layers import INCOMPLETE
 from dhngis.readers.values import (
     Numbers,
     check_range,
-    match_column,
-    plain_name,
-    require_column,
+    find_column,
+    says_no,
     texts_in,
     to_flags,
     to_numbers,
@@ -27,7 +27,6 @@ from dhngis.readers.vector import Layer
 from dhngis.settings import Settings
 
 _CLASS_COLUMNS = ("highway", "fclass", "road_class", "class", "type")
-_NO = (None, "no", "f", "false", "0", "n", "nein", "nan", "none", "null")
 _DIAMETER_COLUMNS = ("existing_diameter_m", "existing_dn", "diameter_m", "diameter_mm", "inner_mm", "dn", "diameter")
 
 
@@ -36,6 +35,14 @@ class Lines(NamedTuple):
 
     shapes: Shapes
     traits: pd.DataFrame
+
+    def select(self, kept: Mask) -> "Lines":
+        return Lines(self.shapes[kept], self.traits[kept])
+
+    def extended(self, more: "Lines") -> "Lines":
+        if not len(more.shapes):
+            return self
+        return Lines(np.r_[self.shapes, more.shapes], pd.concat([self.traits, more.traits], ignore_index=True))
 
 
 class StreetColumns(NamedTuple):
@@ -51,24 +58,24 @@ def street_lines(
     layer: Layer, columns: StreetColumns, settings: Settings, findings: list[Finding]
 ) -> tuple[Lines, Shapes]:
     """Return the streets that are routes, and the motorways, which no service pipe should cross."""
-    frame, labels = layer.frame, labels_of(layer)
+    frame = layer.frame
     traits = pd.DataFrame(TRAITS, index=frame.index)
     classes = _words(layer, columns.road_class, *_CLASS_COLUMNS)
     traits["name"] = pd.Series(texts_in(frame, "name"), dtype=object)
     traits["level"] = _levels(frame)
     traits["cost_factor"] = _cost_factors(layer, columns.cost, classes, settings, findings)
-    if (column := _column(layer, columns.diameter, *_DIAMETER_COLUMNS[:2])) is not None:
-        traits["existing_diameter_m"] = np.nan_to_num(_bores_m(layer, column, settings, findings))
-    if (column := _column(layer, columns.required, "required")) is not None:
-        traits["required"] = to_flags(frame[column], layer.source, labels) == 1
+    if (column := find_column(layer.frame, layer.source, columns.diameter, *_DIAMETER_COLUMNS[:2])) is not None:
+        traits["existing_diameter_m"] = np.nan_to_num(read_bores_m(layer, column, settings, findings))
+    if (column := find_column(layer.frame, layer.source, columns.required, "required")) is not None:
+        traits["required"] = to_flags(frame[column], layer.source, layer.labels) == 1
 
     # A simplified osmnx edge lists the classes of all its ways; one footpath among them does not bar it.
     barred = {name.lower() for name in settings.routes.excluded_classes}
     motorway = np.array([any(name.startswith("motorway") for name in barred & {*names}) for names in classes], bool)
     excluded = motorway | np.array([bool(names) and barred >= {*names} for names in classes], dtype=bool)
     for tag in ("footway", "cycleway"):
-        beside = [len(names) == 1 and names[0] == tag for names in classes]
-        excluded |= np.array(beside, dtype=bool) & _is_in(texts_in(frame, tag), barred)
+        kinds = zip(classes, texts_in(frame, tag), strict=True)
+        excluded |= np.array([names == [tag] and (kind or "").lower() in barred for names, kind in kinds], dtype=bool)
     excluded |= _is_marked(frame, "indoor") | (_is_marked(frame, "motorroad") & ("motorway" in barred))
     excluded &= ~traits["required"].to_numpy() & (traits["existing_diameter_m"].to_numpy() == 0)
     if excluded.any():
@@ -91,12 +98,12 @@ def existing_lines(layer: Layer, diameter_column: str | None, settings: Settings
     """Return the pipes of a layer of their own."""
     traits = pd.DataFrame(TRAITS, index=layer.frame.index)
     if len(traits):
-        column = _column(layer, diameter_column, *_DIAMETER_COLUMNS)
+        column = find_column(layer.frame, layer.source, diameter_column, *_DIAMETER_COLUMNS)
         if column is None:
             raise InputError(f"{layer.source} has no column diameter_m or dn. Name the bore's with --diameter-column.")
-        traits["existing_diameter_m"] = bore_m = _bores_m(layer, column, settings, findings)
+        traits["existing_diameter_m"] = bore_m = read_bores_m(layer, column, settings, findings)
         if (empty := ~(bore_m > 0)).any():
-            some = name_some(labels_of(layer)[empty])
+            some = name_some(layer.labels[empty])
             raise InputError(f'In {layer.source}, "{column}" is empty or 0 for {some}. Every pipe needs its size.')
     return _lines(layer, traits, np.ones(len(traits), dtype=bool), findings)
 
@@ -105,12 +112,6 @@ def required_lines(layer: Layer, findings: list[Finding]) -> Lines:
     """Return the routes of a layer of their own that must be built."""
     traits = pd.DataFrame(TRAITS | {"required": True}, index=layer.frame.index)
     return _lines(layer, traits, np.ones(len(traits), dtype=bool), findings)
-
-
-def labels_of(layer: Layer) -> Shapes:
-    """Return what messages call each feature: its id, else its place in the layer."""
-    ids = texts_in(layer.frame, "id", "osm_id", "osmid")
-    return np.array([name or f"feature {row}" for row, name in enumerate(ids, 1)], dtype=object)
 
 
 def _lines(layer: Layer, traits: pd.DataFrame, wanted: Mask, findings: list[Finding]) -> Lines:
@@ -122,37 +123,28 @@ def _lines(layer: Layer, traits: pd.DataFrame, wanted: Mask, findings: list[Find
     lines, owner = lines_of(np.where(wanted, shapes, np.array(None)))
     lost = wanted.copy()
     lost[owner] = False
-    labels = labels_of(layer)
     for row in np.flatnonzero(lost):
         message = f"This feature of {layer.source} has no line of any length."
-        findings.append(Finding("left out", "empty line", labels[row], message, spot_of(shapes[row])))
+        findings.append(Finding("left out", "empty line", layer.labels[row], message, spot_of(shapes[row])))
     if INCOMPLETE in layer.frame and (cut := layer.frame[INCOMPLETE].to_numpy(bool) & wanted & ~lost).any():
         message = f"{layer.source} lacks nodes of {count_of(int(cut.sum()), 'street')}; they end where the data does."
         findings.append(Finding("repaired", "missing nodes", None, message))
     return Lines(lines, traits.iloc[owner].astype({"name": object}))
 
 
-def _column(layer: Layer, named: str | None, *usual: str) -> Any:
-    return require_column(layer.frame, named, layer.source) if named else match_column(layer.frame.columns, *usual)
-
-
 def _words(layer: Layer, named: str | None, *usual: str) -> list[list[str]]:
     """Return each feature's values in lower case. Lists come as "a;b", or from osmnx's files as "['a', 'b']"."""
-    column = _column(layer, named, *usual)
+    column = find_column(layer.frame, layer.source, named, *usual)
     texts = [None] * len(layer.frame) if column is None else to_texts(layer.frame[column])
     split = {text: re.split(r"',\s*'|;", (text or "").lower().strip("[]'")) for text in set(texts)}
     return [[word.strip() for word in split[text] if word] for text in texts]
 
 
-def _is_in(texts: Shapes, words: Any) -> Mask:
-    return np.array([(text and text.lower()) in words for text in texts], dtype=bool)
-
-
 def _is_marked(frame: pd.DataFrame, tag: str, *unless: str) -> Mask:
-    return ~_is_in(texts_in(frame, tag), (*_NO, *unless))
+    return np.array([not (says_no(text) or text.lower() in unless) for text in texts_in(frame, tag)], dtype=bool)
 
 
-def _levels(frame: pd.DataFrame) -> Numbers:
+def _levels(frame: pd.DataFrame) -> Index:
     bridge, tunnel = _is_marked(frame, "bridge"), _is_marked(frame, "tunnel", "building_passage")
     layer = pd.to_numeric(pd.Series(texts_in(frame, "layer")), errors="coerce").to_numpy(float)
     layer = np.where(np.abs(layer) <= 5, layer, 0).astype(int)
@@ -179,42 +171,11 @@ def _cost_factors(
             message = f'routes.{setting} names "{name}", which no street has. {suggest(name, present)}'
             findings.append(Finding("assumed", "unused cost factor", None, message))
         factors *= [max((table.get(name, 1.0) for name in names), default=1.0) for names in values]
-    if (column := _column(layer, named, "cost_factor")) is not None:
-        own = to_numbers(layer.frame[column], layer.source, labels_of(layer), fractional=True)
+    if (column := find_column(layer.frame, layer.source, named, "cost_factor")) is not None:
+        own = to_numbers(layer.frame[column], layer.source, layer.labels, fractional=True)
         advice = "It multiplies the price of a trench: 1 is the usual, and 1.5 is half as much again."
-        check_range(own, f'the cost factor "{column}"', layer.source, labels_of(layer), 0, advice=advice)
+        check_range(own, f'the cost factor "{column}"', layer.source, layer.labels, 0, advice=advice)
         if (own > 0).any() and np.median(own[own > 0]) > 50 and (own > 0).mean() > 0.5:
             raise InputError(f'In {layer.source}, "{column}" looks like a price, not a factor. {advice}')
         factors = np.where(np.isnan(own), factors, own)
     return factors
-
-
-def _bores_m(layer: Layer, column: Any, settings: Settings, findings: list[Finding]) -> Numbers:
-    """Return bores from metres, millimetres or nominal sizes, which the column's name or its values tell apart."""
-    labels, name = labels_of(layer), plain_name(column)
-    cells = layer.frame[column]
-    nominal = "dn" in name.split("_") or any(str(cell).lower().startswith("dn") for cell in cells)
-    if not pd.api.types.is_numeric_dtype(cells):
-        cells = cells.map(lambda cell: re.sub(r"(?i)^\s*dn", "", cell) if isinstance(cell, str) else cell)
-    sizes = to_numbers(cells, layer.source, labels, unit="mm", fractional=True)
-    sizes[sizes == 0] = np.nan
-    given = sizes[~np.isnan(sizes)]
-    if name == "diameter_m" and len(given) and given.min() >= 5:
-        name = "diameter_mm"  # as it was before a shapefile cut it
-    catalogue = {size.dn: size.inner_mm / 1e3 for size in settings.pipes.catalogue}
-    if len(given) and not nominal and not name.endswith(("_m", "_mm")) and given.min() >= 5:
-        nominal = set(given) <= catalogue.keys()
-        message = f'"{column}" of {layer.source} was read as {"nominal sizes (DN)" if nominal else "bores in mm"}.'
-        findings.append(Finding("assumed", "unit", None, message))
-    if nominal:
-        if unknown := sorted(set(given) - catalogue.keys()):
-            raise InputError(
-                f"{layer.source} has pipes of DN {name_some(f'{dn:g}' for dn in unknown)}, which the catalogue lacks. "
-                "Give their bores in a column diameter_m, or use a catalogue that has them."
-            )
-        return np.array([catalogue.get(dn, np.nan) for dn in sizes])
-    if name.endswith("_mm") or (len(given) and not name.endswith("_m") and given.min() >= 5):
-        sizes = sizes / 1e3
-    advice = "A column whose name ends in _m holds metres, one in _mm millimetres, and dn nominal sizes."
-    check_range(sizes, f'the bore "{column}", in metres,', layer.source, labels, 0.005, 2, advice=advice)
-    return sizes

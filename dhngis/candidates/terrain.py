@@ -6,9 +6,11 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from dhngis.candidates.geometry import Index
 from dhngis.candidates.segments import Segments
 from dhngis.errors import InputError, count_of
 from dhngis.network.schema import Finding
+from dhngis.readers.files import FilePath
 from dhngis.readers.values import Numbers
 
 _STEP_M = 30.0
@@ -23,7 +25,7 @@ def in_short_steps(graph: Segments) -> Segments:
     return graph.cut(segment, start + share[:, None] * (end - start), 1.0)[0]
 
 
-def vertex_heights_m(path: Any, graph: Segments, terminals: Any, crs: Any, given_crs: Any) -> Numbers:
+def vertex_heights_m(path: FilePath, graph: Segments, terminals: Index, crs: Any, given_crs: Any) -> Numbers:
     """Return the terrain's height at each vertex in use, and NaN where the raster has none.
 
     The inside of a bridge or a tunnel does not follow the terrain, and has none either.
@@ -38,19 +40,18 @@ def vertex_heights_m(path: Any, graph: Segments, terminals: Any, crs: Any, given
     return height_m
 
 
-def fill_heights(nodes: gpd.GeoDataFrame, source: str | None, findings: list[Finding]) -> None:
-    """Give each node with no height that of the nearest one that has. With a source, say so."""
+def fill_heights(nodes: gpd.GeoDataFrame) -> list[Finding]:
+    """Give each node with no height that of the nearest one that has, and return the note that says so."""
     height_m, spots = nodes["elevation_m"].to_numpy(float, copy=True), nodes.geometry.to_numpy()
     missing = np.isnan(height_m)
     if missing.all() or not missing.any():
-        return
+        return []
     nearest = shapely.STRtree(spots[~missing]).nearest(spots[missing])
     height_m[missing] = height_m[~missing][nearest]
     nodes["elevation_m"] = height_m
-    if source is not None:
-        gap_m = shapely.distance(spots[missing], spots[~missing][nearest])
-        message = (
-            f"{source} gives no height for {count_of(int(missing.sum()), 'node')}; "
-            f"each took that of the nearest other node, up to {gap_m.max():,.0f} m away."
-        )
-        findings.append(Finding("assumed", "no terrain data", None, message, spots[missing][gap_m.argmax()]))
+    gap_m = shapely.distance(spots[missing], spots[~missing][nearest])
+    message = (
+        f"The terrain raster gives no height for {count_of(int(missing.sum()), 'node')}; "
+        f"each took that of the nearest other node, up to {gap_m.max():,.0f} m away."
+    )
+    return [Finding("assumed", "no terrain data", None, message, spots[missing][gap_m.argmax()])]

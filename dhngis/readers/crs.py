@@ -18,17 +18,14 @@ _ASK = "Assign the right one in QGIS, or give it as the input `crs`, such as --c
 
 def checked_crs(frame: gpd.GeoDataFrame, source: str, given: Any = None) -> CRS:
     """Return the layer's own CRS, or the given one if the layer has none that its coordinates fit."""
-    xy = middle_of(frame)
+    xy = _middle_of(frame)
     crs = frame.crs
     if crs is not None and not (crs.is_geographic or crs.is_projected):
         crs = None  # GeoPackage's "undefined", or a drawing's local grid
     if crs is not None and crs.name.lower().startswith("undefined"):
         crs = None
     if given is not None and (crs is None or _misfit(crs, frame, xy)):
-        try:
-            crs = CRS.from_user_input(given)
-        except CRSError:
-            raise InputError(f'"{given}" is not a known coordinate system. Write it like EPSG:25832.') from None
+        crs = known_crs(given)
     if xy is None:
         return crs or CRS(WGS84)
     where = f"{xy[0]:.7g}, {xy[1]:.7g}"
@@ -39,7 +36,15 @@ def checked_crs(frame: gpd.GeoDataFrame, source: str, given: Any = None) -> CRS:
     return crs
 
 
-def middle_of(frame: gpd.GeoDataFrame) -> tuple[float, float] | None:
+def known_crs(given: Any) -> CRS:
+    """Return the CRS that a user named."""
+    try:
+        return CRS.from_user_input(given)
+    except CRSError:
+        raise InputError(f'"{given}" is not a known coordinate system. Write it like EPSG:25832.') from None
+
+
+def _middle_of(frame: gpd.GeoDataFrame) -> tuple[float, float] | None:
     """Return the median of the features' places, which a stray feature does not move."""
     bounds = shapely.bounds(frame.geometry.to_numpy())
     bounds = bounds[np.isfinite(bounds).all(axis=1)]
@@ -71,7 +76,7 @@ def to_lon_lat(crs: Any) -> Transformer:
 
 def working_crs(*frames: gpd.GeoDataFrame) -> CRS:
     """Return the first of the layers' CRSs whose metres are true where the first layer lies, else the UTM zone."""
-    placed = [(frame.crs, xy) for frame in frames if (xy := middle_of(frame)) is not None]
+    placed = [(frame.crs, xy) for frame in frames if (xy := _middle_of(frame)) is not None]
     if not placed:
         raise InputError("None of the layers has a feature with a geometry. Check that they are the right files.")
     for crs, xy in placed:

@@ -34,6 +34,11 @@ def existing_file(path: FilePath, *, max_mb: float | None = None, advice: str = 
     return file
 
 
+def existing_table(path: FilePath) -> Path:
+    """Return the path of a table or another text that is not too large to be read whole."""
+    return existing_file(path, max_mb=MAX_TABLE_MB, advice="Remove the rows and columns that are not needed.")
+
+
 def split_layer(source: FilePath) -> tuple[Path, str | None]:
     """Return the file and the layer or sheet of FILE:LAYER. A drive letter's colon names no layer."""
     text = os.fspath(source)

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import math
-import os
 import warnings
 from pathlib import Path
 from typing import Any
@@ -29,15 +28,17 @@ from dhngis.network.schema import (
     Column,
     problems_layer,
 )
-from dhngis.readers.files import existing_file
+from dhngis.readers.files import FilePath, existing_file
 from dhngis.readers.odd_paths import plainly_named
+from dhngis.readers.typed_layers import typed_column
+from dhngis.readers.values import feature_labels, texts_in
 
 MAX_GEOPACKAGE_MB = 2000
 _NEEDED = ("routes", "consumers", "producers")
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
 
-def read_geopackage(path: str | os.PathLike[str]) -> Candidates:
+def read_geopackage(path: FilePath) -> Candidates:
     """Return a Design if the file has pipes, else Candidates. `check_candidates` makes their layers whole."""
     file = existing_file(path, max_mb=MAX_GEOPACKAGE_MB, advice="Move your own layers out of it, or split the area.")
     _check_header(file)
@@ -83,7 +84,7 @@ def _check_header(file: Path) -> None:
         raise InputError(f"{file} is cut short; copy or make it again.")
 
 
-def _check_layers(names: dict[str, str], path: str | os.PathLike[str]) -> None:
+def _check_layers(names: dict[str, str], path: FilePath) -> None:
     if missing := [f'"{name}"' for name in _NEEDED if name not in names]:
         raise InputError(
             f"{path} has no layer {name_some(missing)}, only {name_some(names.values(), most=8) or 'nothing'}; "
@@ -95,7 +96,7 @@ def _read_table(file: Path, layer: str) -> pd.DataFrame:
     return pyogrio.read_dataframe(file, layer=layer, force_2d=True)
 
 
-def _stored_summary(table: pd.DataFrame, path: str | os.PathLike[str]) -> dict[str, str]:
+def _stored_summary(table: pd.DataFrame, path: FilePath) -> dict[str, str]:
     if not {"key", "value"} <= set(table.columns):
         raise InputError(f'Table "summary" of {path} lacks the columns key and value. Remove or rename that table.')
     stored = {str(key): str(value) for key, value in table[["key", "value"]].dropna().itertuples(index=False)}
@@ -107,7 +108,7 @@ def _stored_summary(table: pd.DataFrame, path: str | os.PathLike[str]) -> dict[s
     return stored
 
 
-def _stored_settings(stored: dict[str, str], path: str | os.PathLike[str]) -> dict[str, Any]:
+def _stored_settings(stored: dict[str, str], path: FilePath) -> dict[str, Any]:
     try:
         settings = json.loads(stored.get("settings") or "{}")
     except (ValueError, RecursionError):
@@ -117,36 +118,27 @@ def _stored_settings(stored: dict[str, str], path: str | os.PathLike[str]) -> di
     return ({"preset": stored["preset"]} if "preset" in stored else {}) | settings
 
 
-def _complete(table: pd.DataFrame, columns: tuple[Column, ...], layer: str, path: str | os.PathLike[str]) -> Any:
+def _complete(table: pd.DataFrame, columns: tuple[Column, ...], layer: str, path: FilePath) -> Any:
     """Return the table with these columns typed, and empty where the file lacks them."""
     wanted = {column.name for column in columns}
     table = table.rename(columns=lambda name: name.lower() if name.lower() in wanted else name)
+    labels = feature_labels(texts_in(table, "id", "route"))
     typed = {}
     for name, kind, *_ in columns:
-        values = table[name] if name in table else pd.Series(math.nan, index=table.index)
+        cells = table[name] if name in table else pd.Series(math.nan, index=table.index)
         if kind == "text":
-            typed[name] = values.astype(object).where(values.notna(), None)
+            typed[name] = cells.astype(object).where(cells.notna(), None)
             continue
-        if values.dtype.kind not in "biuf":
-            values = values.astype("string").str.strip().str.replace(",", ".").replace("", None)
-        numbers = pd.to_numeric(values, errors="coerce").astype(float)
-        wrong = values.notna() & (numbers.isna() | ((kind == "integer") & (numbers % 1 != 0)))
-        if wrong.any():
-            raise InputError(
-                f'Column {name} of layer "{layer}" in {path} cannot be "{values[wrong].iloc[0]}". Mend it.'
-            )
+        values = pd.Series(typed_column(cells, kind, f"the {layer} of {path}", labels), index=table.index)
         if kind == "flag":
-            typed[name] = numbers.fillna(0) != 0
-        elif kind == "integer":
-            typed[name] = numbers.astype("Int64" if name == "dn" or numbers.isna().any() else "int64")
-        else:
-            typed[name] = numbers
+            values = values.fillna(False).astype(bool)
+        elif kind == "integer" and name != "dn" and values.notna().all():
+            values = values.astype("int64")
+        typed[name] = values
     return table.assign(**typed)
 
 
-def _summary(
-    stored: dict[str, str], consumers: pd.DataFrame, pipes: pd.DataFrame, path: str | os.PathLike[str]
-) -> Summary:
+def _summary(stored: dict[str, str], consumers: pd.DataFrame, pipes: pd.DataFrame, path: FilePath) -> Summary:
     """A file from another writer may lack most figures; those that its layers show at a glance are filled in."""
     figures: dict[str, Any] = {
         "preset": "planning",

@@ -14,12 +14,12 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from dhngis.errors import InputError
+from dhngis.readers.crs import known_crs
 from dhngis.readers.files import FilePath, check_count, existing_file
-from dhngis.readers.values import FOOT_M, Numbers
+from dhngis.readers.values import FOOT_M, HEIGHTS_ON_EARTH_M, Numbers
 
 _WINDOW_CELLS = 512
 _MAX_OVERLAPS = 5_000_000
-_HEIGHTS_ON_EARTH_M = (-450, 8900)
 
 
 class Overlaps(NamedTuple):
@@ -38,8 +38,8 @@ class Overlaps(NamedTuple):
 class _Raster:
     def __init__(self, dataset: Any, crs: CRS, given_crs: Any) -> None:
         self.dataset = dataset
-        own = dataset.crs.to_wkt() if dataset.crs else given_crs
-        self.transformer = Transformer.from_crs(crs, CRS.from_user_input(own).to_2d(), always_xy=True)
+        own = CRS.from_wkt(dataset.crs.to_wkt()) if dataset.crs else known_crs(given_crs)
+        self.transformer = Transformer.from_crs(crs, own.to_2d(), always_xy=True)
 
     def to_cells(self, xy: Numbers) -> Numbers:
         """Return columns and rows, with fractions."""
@@ -80,7 +80,7 @@ def _opened(path: FilePath, crs: CRS, given_crs: Any) -> Iterator[_Raster]:
         raise InputError(f"{file} is cut short or is not a raster. Save it again as a GeoTIFF.") from None
 
 
-def read_heights_m(path: FilePath, xy: Numbers, crs: CRS, given_crs: Any = None) -> Numbers:
+def read_heights_m(path: FilePath, xy: Numbers, crs: CRS, given_crs: Any) -> Numbers:
     """Return the height at each point, interpolated between the cells that have one. NaN where none has."""
     with _opened(path, crs, given_crs) as raster:
         place = raster.to_cells(xy) - 0.5
@@ -91,13 +91,13 @@ def read_heights_m(path: FilePath, xy: Numbers, crs: CRS, given_crs: Any = None)
         if (raster.dataset.units[0] or "").lower() in ("ft", "foot", "feet", "us survey foot"):
             heights *= FOOT_M
     # Voids such as -9999 and -32768 often go undeclared.
-    known = (heights > _HEIGHTS_ON_EARTH_M[0]) & (heights < _HEIGHTS_ON_EARTH_M[1])
+    known = (heights > HEIGHTS_ON_EARTH_M[0]) & (heights < HEIGHTS_ON_EARTH_M[1])
     weight = np.where(known, np.prod(1 - np.abs(place - corner - steps), axis=2), 0.0)
     total = weight.sum(axis=0)
     return (weight * np.where(known, heights, 0.0)).sum(axis=0) / np.where(total > 1e-9, total, np.nan)
 
 
-def read_overlaps(path: FilePath, shapes: NDArray[Any], crs: CRS, given_crs: Any = None) -> Overlaps:
+def read_overlaps(path: FilePath, shapes: NDArray[Any], crs: CRS, given_crs: Any) -> Overlaps:
     """Return how footprints and points are spread over a raster's cells."""
     with _opened(path, crs, given_crs) as raster:
         in_cells = shapely.make_valid(shapely.transform(shapes, raster.to_cells))

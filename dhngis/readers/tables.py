@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from dhngis.errors import InputError, name_some, suggest
-from dhngis.readers.files import MAX_TABLE_MB, FilePath, check_count, existing_file, split_layer
+from dhngis.readers.files import FilePath, check_count, existing_table, split_layer
 from dhngis.readers.text import read_text, tidy
-from dhngis.readers.values import check_range, decimal_mark, match_column, plain_name, to_numbers, to_text
+from dhngis.readers.values import decimal_mark, match_column, plain_name, to_text
 
 Rows = list[tuple[int, list[Any]]]
 """Rows that hold something, each with its number in the file."""
@@ -23,20 +23,6 @@ Rows = list[tuple[int, list[Any]]]
 _MAX_ROWS = 1_000_000
 _HEADER_WITHIN_ROWS = 50
 _UNIT = re.compile(r"(?i)[\[(]?(-|dn|mm|m[2²]?|h|h/a|°?c|[kM]?Wh?(/a)?|W/.*|(€|EUR)(/.*)?)[\])]?|\[.*\]")
-_CATALOGUE_NAMES = {
-    "dn": ("dn", "nominal_size"),
-    "inner_mm": ("inner_mm", "bore_mm", "inner_diameter_mm", "inner", "bore"),
-    "casing_mm": ("casing_mm", "casing_diameter_mm", "casing"),
-    "insulation_w_m_k": ("insulation_w_m_k", "conductivity_w_m_k", "insulation_w_mk", "conductivity"),
-    "price_eur_m": ("price_eur_m", "cost_eur_m", "price"),
-}
-_CATALOGUE_RANGES = {
-    "dn": (1, 3000, "Give the nominal size, such as 50."),
-    "inner_mm": (5, 3000, "Give it in millimetres."),
-    "casing_mm": (10, 4000, "Give it in millimetres."),
-    "insulation_w_m_k": (0.001, 2, "Give it in W/(m K), such as 0.027."),
-    "price_eur_m": (0, 100_000, "Give it in euros per metre of trench."),
-}
 
 
 def read_table(source: FilePath, *, expected: Sequence[str] = ()) -> pd.DataFrame:
@@ -45,7 +31,7 @@ def read_table(source: FilePath, *, expected: Sequence[str] = ()) -> pd.DataFram
     FILE:SHEET names a sheet. The header is the first row that holds an expected name, or else the first full row.
     """
     path, sheet = split_layer(source)
-    file = existing_file(path, max_mb=MAX_TABLE_MB, advice="Remove the rows and columns that are not needed.")
+    file = existing_table(path)
     with file.open("rb") as stream:
         start = stream.read(8)
     if start.startswith(b"\xd0\xcf\x11\xe0") or file.suffix.lower() == ".ods":
@@ -83,8 +69,8 @@ def _text_rows(file: Path, expected: Sequence[str]) -> tuple[Rows, str]:
     text = read_text(file)
     check_count(text.count("\n"), "rows", str(file), _MAX_ROWS)
 
-    def parse(lines: str, separator: str, *, strict: bool = False) -> Rows:
-        reader = csv.reader(io.StringIO(lines), delimiter=separator, skipinitialspace=True, strict=strict)
+    def parse(lines: str, separator: str) -> Rows:
+        reader = csv.reader(io.StringIO(lines), delimiter=separator, skipinitialspace=True)
         return _filled((reader.line_num, row) for row in reader)
 
     def fit(separator: str) -> tuple[bool, bool, float]:
@@ -173,40 +159,3 @@ def _frame(rows: Rows, source: str, expected: Sequence[str]) -> pd.DataFrame:
     cells = [[row[at] if at < len(row) else None for at in names] for _, row in body]
     table = pd.DataFrame(cells, index=[number for number, _ in body], columns=list(names.values()), dtype=object)
     return table.loc[:, ~table.columns.duplicated()]
-
-
-def read_catalogue(path: FilePath) -> list[dict[str, Any]]:
-    """Return the rows of a pipe catalogue, as the setting `pipes.catalogue` takes them."""
-    table = read_table(path, expected=[name for names in _CATALOGUE_NAMES.values() for name in names])
-    # A lone remark under the table is no size.
-    table = table[(table.notna().sum(axis=1) > 1) | table.iloc[:, 0].map(lambda c: len(str(c).split()) < 3)]
-    source, labels = str(path), [f"row {number}" for number in table.index]
-    found = {key: match_column(table.columns, *names) for key, names in _CATALOGUE_NAMES.items()}
-    unused = [column for column in table.columns if column not in found.values()]
-    columns = {}
-    for key, column in found.items():
-        needed = key in ("dn", "inner_mm", "casing_mm")
-        if column is None:
-            if (hint := suggest(key, unused)).endswith("?") or needed:
-                advice = f'{hint} Name it "{key}".' if hint.endswith("?") else "It needs dn, inner_mm and casing_mm."
-                raise InputError(f'The catalogue {source} has no column "{key}". {advice}')
-            continue
-        cells = table[column].map(lambda c: re.sub(r"(?i)^dn\s*|\s*€\s*", "", c) if isinstance(c, str) else c)
-        cells.attrs = table.attrs
-        columns[key] = numbers = to_numbers(cells, source, labels, unit="mm" if key.endswith("_mm") else "")
-        low, high, advice = _CATALOGUE_RANGES[key]
-        check_range(numbers, key, source, labels, low, high, advice=advice)
-        if needed and (gaps := np.flatnonzero(np.isnan(numbers))).size:
-            raise InputError(f"In {source}, {key} is empty in {name_some(labels[row] for row in gaps)}. Fill it in.")
-    sizes = pd.DataFrame(columns, index=labels).drop_duplicates()
-    for wrong, fault in (
-        (sizes["dn"] % 1 != 0, "dn is not a whole number"),
-        (sizes["dn"].duplicated(keep=False), "the same dn has different figures"),
-        (sizes["casing_mm"] <= sizes["inner_mm"], "casing_mm is not above inner_mm"),
-    ):
-        if wrong.any():
-            raise InputError(f"In {source}, {fault} in {name_some(sizes.index[wrong])}. Correct or remove the row.")
-    return [
-        {key: int(value) if key == "dn" else float(value) for key, value in row.items() if not np.isnan(value)}
-        for row in sizes.sort_values("inner_mm").to_dict("records")
-    ]

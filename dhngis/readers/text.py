@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from dhngis.errors import InputError
-from dhngis.readers.files import MAX_TABLE_MB, FilePath, existing_file
+from dhngis.readers.files import FilePath, existing_table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +20,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 def read_text(path: FilePath) -> str:
     """Return a file's text, with "\\n" line ends and no byte-order mark."""
-    file = existing_file(path, max_mb=MAX_TABLE_MB, advice="Remove the rows and columns that are not needed.")
+    file = existing_table(path)
     data = file.read_bytes()
     try:
         encoding = guess_encoding(data)

@@ -14,8 +14,13 @@ from dhngis.errors import InputError, name_some, suggest
 from dhngis.readers.text import tidy
 
 Numbers = NDArray[np.float64]
+Texts = NDArray[Any]
+"""Text and None."""
+Labels = Sequence[Any] | NDArray[Any]
+"""What messages call each row."""
 
 FOOT_M = 0.3048
+HEIGHTS_ON_EARTH_M = (-450, 8900)
 _SHAPEFILE_LETTERS = 10
 _BLANKS = {"", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "<na>", "k.a."}
 _YES = {"1", "-1", "true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "vrai", "kyllä"}
@@ -57,6 +62,11 @@ def require_column(table: pd.DataFrame, name: str, source: str) -> Any:
     return column
 
 
+def find_column(table: pd.DataFrame, source: str, named: str | None, *usual: str) -> Any | None:
+    """Return the column that the user named, which must be there, or else a usual one if there is any."""
+    return require_column(table, named, source) if named else match_column(table.columns, *usual)
+
+
 def to_text(value: Any) -> str | None:
     """Return a cell as text, or None if it is empty. The number 7.0 is "7", and a list is joined by semicolons."""
     if isinstance(value, str):
@@ -70,21 +80,24 @@ def to_text(value: Any) -> str | None:
     return str(value)
 
 
-def to_texts(values: Iterable[Any]) -> NDArray[np.object_]:
+def to_texts(values: Iterable[Any]) -> Texts:
     """Return cells as an array of text and None."""
     return np.array([None if value is None else to_text(value) for value in values], dtype=object)
 
 
-def texts_in(table: pd.DataFrame, *names: str) -> NDArray[np.object_]:
+def texts_in(table: pd.DataFrame, *names: str) -> Texts:
     """Return the text of the first of these columns that the table has, or None in every row."""
     column = match_column(table.columns, *names)
     return np.full(len(table), None, dtype=object) if column is None else to_texts(table[column])
 
 
-def to_numbers(
-    values: pd.Series, source: str, labels: Sequence[Any] | NDArray[Any], *, unit: str = "", fractional: bool = False
-) -> Numbers:
-    """Return a column as numbers, NaN where it is empty. Labels name the rows in messages.
+def feature_labels(ids: Iterable[Any]) -> Texts:
+    """Return what messages call each feature: its id, else its place in the layer."""
+    return np.array([name or f"feature {row}" for row, name in enumerate(ids, 1)], dtype=object)
+
+
+def to_numbers(values: pd.Series, source: str, labels: Labels, *, unit: str = "", fractional: bool = False) -> Numbers:
+    """Return a column as numbers, NaN where it is empty.
 
     A column has one decimal mark. "1,234" is read only if other cells, or the file (``attrs["decimal"]``), show which;
     or, in a `fractional` column, if every cell has that mark.
@@ -98,9 +111,7 @@ def to_numbers(
     return numbers
 
 
-def _parse_numbers(
-    values: pd.Series, source: str, labels: Sequence[Any] | NDArray[Any], unit: str, fractional: bool
-) -> Numbers:
+def _parse_numbers(values: pd.Series, source: str, labels: Labels, unit: str, fractional: bool) -> Numbers:
     as_point, as_comma = np.full((2, len(values)), np.nan)
     filled = np.zeros(len(values), dtype=bool)
     for row, value in enumerate(values):
@@ -144,20 +155,34 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def to_flags(values: pd.Series, source: str, labels: Sequence[Any] | NDArray[Any]) -> Numbers:
+def to_flags(values: pd.Series, source: str, labels: Labels) -> Numbers:
     """Return a yes-or-no column as 1, 0 and NaN."""
-    words = [re.sub(r"[.,]0+$", "", (text or "").lower()) for text in to_texts(values)]
+    words = [_flag_word(text) for text in to_texts(values)]
     known = _YES | _NO | _BLANKS
     if wrong := [row for row, word in enumerate(words) if word not in known]:
         _refuse(values, np.array(wrong), source, labels, "is neither yes nor no. Write 1 or 0, or leave it empty.")
     return np.array([1.0 if word in _YES else 0.0 if word in _NO else math.nan for word in words])
 
 
+def says_no(text: str | None) -> bool:
+    """Return whether a cell is empty or says no, in a column where any other word is a kind of yes."""
+    return text is None or (word := _flag_word(text)) in _NO or word in _BLANKS
+
+
+def _flag_word(text: str | None) -> str:
+    return re.sub(r"[.,]0+$", "", (text or "").lower())
+
+
+def without_dn(cell: Any) -> Any:
+    """Return a cell such as "DN 50" without its letters."""
+    return re.sub(r"(?i)^\s*dn\s*", "", cell) if isinstance(cell, str) else cell
+
+
 def check_range(
     numbers: Numbers,
     name: str,
     source: str,
-    labels: Sequence[Any] | NDArray[Any],
+    labels: Labels,
     low: float,
     high: float = math.inf,
     *,
@@ -171,7 +196,7 @@ def check_range(
         raise InputError(f"In {source}, {name} must {allowed}, but is {found}. {advice}")
 
 
-def _refuse(values: pd.Series, rows: NDArray[np.intp], source: str, labels: Any, fault: str) -> NoReturn:
+def _refuse(values: pd.Series, rows: NDArray[np.intp], source: str, labels: Labels, fault: str) -> NoReturn:
     others = f" The same goes for {name_some(labels[row] for row in rows[1:])}." if len(rows) > 1 else ""
     cell = str(values.iloc[rows[0]])[:60]
     raise InputError(f'In {source}, "{cell}" in column "{values.name}" of {labels[rows[0]]} {fault}{others}')

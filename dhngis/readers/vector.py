@@ -4,6 +4,7 @@ import re
 import warnings
 import zipfile
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,11 +16,12 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from dhngis.errors import InputError, name_some, suggest
-from dhngis.readers.crs import checked_crs
+from dhngis.readers import shapefiles
+from dhngis.readers.crs import WGS84, checked_crs, known_crs
 from dhngis.readers.files import MAX_FEATURES, MAX_TEXT_LAYER_MB, MAX_VERTICES, check_count, existing_file, split_layer
 from dhngis.readers.odd_paths import plainly_named
-from dhngis.readers.text import guess_encoding
-from dhngis.readers.values import match_column, to_numbers
+from dhngis.readers.tables import read_table
+from dhngis.readers.values import Texts, feature_labels, match_column, texts_in, to_numbers
 
 Role = Literal["streets", "buildings", "plants", "area", "no_go", "existing_pipes", "required_routes"]
 
@@ -48,6 +50,11 @@ class Layer:
     from_osm: bool = False
     """Lines that share a vertex do meet there, even on a bridge."""
 
+    @cached_property
+    def labels(self) -> Texts:
+        """What messages call each feature."""
+        return feature_labels(texts_in(self.frame, "id", "osm_id", "osmid"))
+
 
 def read_layer(source: Any, role: Role, *, crs: Any = None) -> Layer:
     """Read a path, FILE:LAYER, a GeoDataFrame or an osmnx graph. `crs` serves a layer that has none."""
@@ -55,10 +62,9 @@ def read_layer(source: Any, role: Role, *, crs: Any = None) -> Layer:
     if isinstance(source, gpd.GeoSeries):
         frame = gpd.GeoDataFrame(geometry=source)
     elif isinstance(source, shapely.Geometry):
-        frame = gpd.GeoDataFrame(geometry=[source], crs=crs or 4326)
+        frame = gpd.GeoDataFrame(geometry=[source], crs=known_crs(crs or WGS84))
     elif isinstance(source, pd.DataFrame):
-        has_shapes = isinstance(source, gpd.GeoDataFrame) and source.active_geometry_name in source
-        frame = source if has_shapes else _from_table(source, name)
+        frame = source if has_shapes(source) else _from_table(source, name)
     elif hasattr(source, "adj") and role == "streets":
         frame, from_osm = _from_graph(source), True
     elif isinstance(source, str) or hasattr(source, "__fspath__"):
@@ -72,6 +78,11 @@ def read_layer(source: Any, role: Role, *, crs: Any = None) -> Layer:
         raise InputError(f"There are no features in {name}. Check its filter or selection, and save it again.")
     frame.set_crs(checked_crs(frame, name, crs), allow_override=True, inplace=True)
     return Layer(frame, name, from_osm)
+
+
+def has_shapes(table: Any) -> bool:
+    """Return whether this is a GeoDataFrame that still has its geometry column."""
+    return isinstance(table, gpd.GeoDataFrame) and table.active_geometry_name in table
 
 
 def _plain(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -111,7 +122,7 @@ def _from_table(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
         columns = [match_column(table.columns, axis) for axis in names]
         if None not in columns:
             x, y = (to_numbers(table[column], name, labels, fractional=True) for column in columns)
-            crs = 4326 if names[1].startswith("lat") else None
+            crs = WGS84 if names[1].startswith("lat") else None
             return gpd.GeoDataFrame(table, geometry=shapely.points(x, y), crs=crs)
     raise InputError(f"There is no geometry in {name}. Give it columns lon and lat, or use a layer with shapes.")
 
@@ -119,8 +130,6 @@ def _from_table(table: pd.DataFrame, name: str) -> gpd.GeoDataFrame:
 def _from_file(source: Any, role: Role) -> gpd.GeoDataFrame:
     path, layer = split_layer(source)
     if path.suffix.lower() in _TABLE_SUFFIXES:
-        from dhngis.readers.tables import read_table
-
         table = read_table(source, expected=["wkt", *(name for pair in _XY_NAMES for name in pair)])
         frame = _from_table(table, str(source))
         frame.attrs = table.attrs
@@ -129,36 +138,23 @@ def _from_file(source: Any, role: Role) -> gpd.GeoDataFrame:
     file = path if path.is_dir() else existing_file(path, max_mb=max_mb)
     if file.name.lower().endswith((".osm", ".pbf", ".osm.gz", ".osm.bz2")):
         raise InputError(f"{file} is an OpenStreetMap file, not a layer of {role}. Give it with --osm.")
-    if file.suffix.lower() == ".shp":
-        for suffix in (".shx", ".dbf"):
-            if not (file.with_suffix(suffix).exists() or file.with_suffix(suffix.upper()).exists()):
-                raise InputError(f"{file} lacks its {suffix} file. Copy all files of that name, or zip them.")
+    if is_shapefile := file.suffix.lower() == ".shp":
+        shapefiles.check_parts(file)
     damaged = InputError(f"{file} is cut short or is not a vector file. Save it again, best as a GeoPackage.")
     try:
         with warnings.catch_warnings(record=True) as remarks, plainly_named(file) as plain:
             warnings.simplefilter("always")
             dataset, layer = _choose_layer(file, _datasets(plain), layer, role)
-            frame = _read(dataset, layer)
+            frame = _read(dataset, layer, str(file))
     except InputError:
         raise
     except (DataSourceError, DataLayerError, zipfile.BadZipFile, ValueError, OSError, shapely.errors.ShapelyError):
         raise damaged from None
-    if any(_DAMAGE.search(str(remark.message)) for remark in remarks) or _is_cut_shapefile(file):
+    if any(_DAMAGE.search(str(remark.message)) for remark in remarks) or (is_shapefile and shapefiles.is_cut(file)):
         raise damaged
     if not isinstance(frame, gpd.GeoDataFrame):
         raise InputError(f"There is no geometry in {source}. Name a layer that has shapes.")
     return frame
-
-
-def _is_cut_shapefile(file: Path) -> bool:
-    """GDAL reads what a cut file lacks as empty, so compare the files' sizes with those that they declare."""
-    if file.suffix.lower() != ".shp":
-        return False
-    table = next(path for path in map(file.with_suffix, (".dbf", ".DBF")) if path.exists())
-    with file.open("rb") as shapes, table.open("rb") as rows:
-        words, head = int.from_bytes(shapes.read(28)[24:], "big"), rows.read(12)
-    count, header_bytes, row_bytes = (int.from_bytes(part, "little") for part in (head[4:8], head[8:10], head[10:]))
-    return 2 * words > file.stat().st_size or max(header_bytes + count * row_bytes, 32) > table.stat().st_size
 
 
 def _datasets(file: Path) -> list[str]:
@@ -198,31 +194,12 @@ def _choose_layer(file: Path, datasets: list[str], wanted: str | None, role: Rol
     return fitting[0][:2]
 
 
-def _read(dataset: str, layer: str) -> pd.DataFrame:
+def _read(dataset: str, layer: str, source: str) -> pd.DataFrame:
     info = pyogrio.read_info(dataset, layer=layer)
-    check_count(info["features"], "features", dataset)
+    check_count(info["features"], "features", source)
     options = {"layer": layer, "force_2d": True, "on_invalid": "fix", "datetime_as_string": True}
-    if info["driver"] == "ESRI Shapefile" and (encoding := _shapefile_encoding(dataset, layer)):
+    if info["driver"] == "ESRI Shapefile" and (encoding := shapefiles.undeclared_encoding(dataset, layer)):
         options["encoding"] = encoding
     limit = MAX_FEATURES + 1 if info["features"] < 0 else None
     frame = pyogrio.read_dataframe(dataset, fid_as_index=True, max_features=limit, **options)
     return frame.rename_axis(info["fid_column"] or "fid")
-
-
-def _shapefile_encoding(dataset: str, layer: str) -> str | None:
-    """Return the encoding that the text itself suggests, unless a .cpg file declares one."""
-    if _has_code_page(dataset, layer):
-        return None
-    table = pyogrio.read_dataframe(dataset, layer=layer, encoding="ISO-8859-1", read_geometry=False)
-    texts = [*table.columns, *(cell for name in table for cell in table[name] if isinstance(cell, str))]
-    data = " ".join(text for text in texts if not text.isascii()).encode("latin-1", errors="replace")
-    encoding = guess_encoding(data).upper()
-    return {"MAC_ROMAN": "MACINTOSH", "LATIN-1": "ISO-8859-1"}.get(encoding, encoding) if data else None
-
-
-def _has_code_page(dataset: str, layer: str) -> bool:
-    if zipped := re.fullmatch(r"/vsizip/\{(.*)\}/(.*)\.shp", dataset, re.IGNORECASE):
-        with zipfile.ZipFile(zipped[1]) as archive:
-            return f"{zipped[2]}.cpg".lower() in map(str.lower, archive.namelist())
-    path = Path(dataset) / f"{layer}.shp" if Path(dataset).is_dir() else Path(dataset)
-    return path.with_suffix(".cpg").exists() or path.with_suffix(".CPG").exists()

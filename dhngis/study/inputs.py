@@ -6,18 +6,19 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
-import shapely
 
-from dhngis.candidates.buildings import Buildings, clean_buildings, join_table
-from dhngis.candidates.demand import DemandColumns, demand_of, share_raster_kwh
+from dhngis.candidates.buildings import Buildings, clean_buildings
+from dhngis.candidates.demand import DemandColumns, demand_of
+from dhngis.candidates.demand_columns import ANNUAL, PEAK
+from dhngis.candidates.demand_table import join_table
 from dhngis.candidates.floor_area import floors_of
 from dhngis.candidates.graph import Site, build_candidates
-from dhngis.candidates.obstacles import study_area, surroundings
+from dhngis.candidates.heat_raster import share_raster_kwh
+from dhngis.candidates.obstacles import keep_to_area
 from dhngis.candidates.plants import producers_of, read_plants
 from dhngis.candidates.radiators import PAIR, RANGES, radiator_columns
-from dhngis.candidates.streets import Lines, StreetColumns, existing_lines, required_lines, street_lines
+from dhngis.candidates.streets import StreetColumns, existing_lines, required_lines, street_lines
 from dhngis.candidates.terrain import vertex_heights_m
 from dhngis.errors import InputError, name_some
 from dhngis.network import Candidates
@@ -123,25 +124,15 @@ def prepare_candidates(inputs: Inputs, settings: Settings, progress: Progress) -
     columns = StreetColumns(inputs.cost_column, inputs.class_column, diameter_column, inputs.required_column)
     lines, motorways = street_lines(local(streets), columns, settings, findings)
     if pipes is not None:
-        lines = _joined(lines, existing_lines(pipes, inputs.diameter_column, settings, findings))
+        lines = lines.extended(existing_lines(pipes, inputs.diameter_column, settings, findings))
     if required is not None:
-        lines = _joined(lines, required_lines(required, findings))
+        lines = lines.extended(required_lines(required, findings))
     producers = producers_of(plants, lines.shapes, crs, settings.plant, settings.routes.max_plant_m, findings)
 
     progress("Working out the demand", 0.25)
     buildings = _buildings(local(houses), inputs, findings)
     for layer in filter(None, [outline and local(outline), optional_layer("area")]):
-        area = study_area(layer)
-        buildings.leave_out(
-            ~shapely.intersects(area, buildings.centres), "outside area", "It is outside the study area."
-        )
-        if not buildings.kept.any():
-            raise InputError(f"No building of {houses.source} lies within {layer.source}. Check its place and CRS.")
-        near = shapely.intersects(surroundings(area, producers.geometry.to_numpy()), lines.shapes)
-        near |= (lines.traits["required"] | (lines.traits["existing_diameter_m"] > 0)).to_numpy()
-        if not near.any():
-            raise InputError(f"No street of {streets.source} lies near {layer.source}. Check its place and CRS.")
-        lines = Lines(lines.shapes[near], lines.traits[near])
+        lines = keep_to_area(layer, buildings, lines, producers.geometry.to_numpy(), streets.source)
     consumers = _consumers(buildings, inputs, settings, crs)
 
     site = Site(
@@ -160,12 +151,6 @@ def prepare_candidates(inputs: Inputs, settings: Settings, progress: Progress) -
     if streets.from_osm or houses.from_osm or "highway" in streets.frame:
         candidates.attribution = ATTRIBUTION
     return candidates
-
-
-def _joined(first: Lines, second: Lines) -> Lines:
-    if not len(second.shapes):
-        return first
-    return Lines(np.r_[first.shapes, second.shapes], pd.concat([first.traits, second.traits], ignore_index=True))
 
 
 def _streets_and_buildings(inputs: Inputs) -> tuple[Layer, Layer, Layer | None]:
@@ -209,7 +194,9 @@ def _buildings(layer: Layer, inputs: Inputs, findings: list[Finding]) -> Buildin
         table = table.reset_index(drop=table.index.name is None or table.index.name in table)
         table = pd.DataFrame(table.drop(columns="geometry", errors="ignore")).set_axis(range(1, len(table) + 1))
     else:
-        expected = [name, inputs.peak_column or "peak_kw", inputs.annual_column or "annual_kwh"]
+        peak = [inputs.peak_column] if inputs.peak_column else PEAK.columns
+        annual = [inputs.annual_column] if inputs.annual_column else ANNUAL.columns
+        expected = [name, *peak, *annual, inputs.hours_column or "full_load_hours"]
         table, source = read_table(inputs.demand_table, expected=expected), str(inputs.demand_table)
     # The two may call the id differently, as long as one of them calls it "id".
     layer_id = name if match_column(layer.frame.columns, name) is not None else None

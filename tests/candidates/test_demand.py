@@ -179,6 +179,8 @@ def test_ids_that_differ_only_in_zeros_stay_apart(tmp_path):
         ("key,peak_kw\nx,5\n", "abcde", 'No id in "key"'),
         ("key,peak_kw\n7,5\n", ["07", "007", *"cde"], "leading zeros"),
         ("kee,peak_kw\na,5\n", "abcde", 'Did you mean "kee"'),
+        ("key,annual_mwh,Annual MWh\na,20,30\n", "abcde", 'two columns named "annual_mwh"'),
+        ("key,peak_kw,full_load_hours,full_load_hours\na,9,1500,2000\n", "abcde", "two columns"),
         ("key,peek_kw\na,5\n", "abcde", 'Did you mean "peek_kw"'),
         ("key,peek_kw,optional\na,5,1\n", "abcde", 'Did you mean "peek_kw"'),
     ],

@@ -102,6 +102,11 @@ def test_bridges_and_tunnels_meet_streets_only_at_their_ends(column, over):
     assert np.isclose(candidates.routes["length_m"], np.hypot(200, 20)).sum() == 1
 
 
+@pytest.mark.parametrize("word", ["-", "n/a", "FALSCH", "0.0", "non"])
+def test_any_way_of_saying_no_is_no_bridge_and_not_indoors(clean, word):
+    assert_same_graph(prepare_town(streets=layer(STREETS, bridge=word, indoor=word)), clean)
+
+
 def test_marks_that_osmnx_leaves_in_its_files_do_not_bar_service_routes(clean):
     streets = layer(STREETS, bridge=["yes"] + ["nan"] * 6, osmid=["[1, 2]"] + ["3"] * 6)
     assert_same_graph(prepare_town(streets=streets), clean)

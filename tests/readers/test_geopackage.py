@@ -108,6 +108,15 @@ def test_a_diameter_changed_by_hand_is_simulated(edited):
     assert again["pressure_drop_pa"] < pipes.loc[0, "pressure_drop_pa"] / 10
 
 
+def test_columns_that_became_text_are_read_like_any_other_table(edited):
+    path = edited("")
+    pipes = gpd.read_file(path, layer="pipes")
+    investment_eur = ["1,250", *["980.5"] * (len(pipes) - 1)]
+    pipes.assign(investment_eur=investment_eur, existing="false").to_file(path, layer="pipes")
+    read = dhngis.read_design(path).pipes
+    assert (read["investment_eur"][:2].tolist(), read["existing"].any()) == ([1250, 980.5], False)
+
+
 def test_the_reference_files_read(shared):
     for path in sorted((shared / "benchmarks").glob("*.gpkg")):
         assert len(dhngis.read_candidates(path).routes) == len(gpd.read_file(path, layer="routes"))

@@ -64,6 +64,8 @@ def test_a_raster_that_does_not_serve_is_refused(tmp_path):
         prepare_town(heat_raster=elsewhere)
     with pytest.raises(InputError, match="no coordinate system"):
         prepare_town(elevation=write(tmp_path / "bare.tif", np.ones((3, 3)), *ORIGIN, 10, crs=None))
+    with pytest.raises(InputError, match="not a known coordinate system"):
+        prepare_town(elevation=tmp_path / "bare.tif", crs="EPSG:none")
     path = terrain(tmp_path / "cut.tif", lambda x, _: x)
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match="cut short"):

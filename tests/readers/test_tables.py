@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from dhngis import InputError
-from dhngis.readers.tables import read_catalogue, read_table
+from dhngis.readers.catalogue import read_catalogue
+from dhngis.readers.tables import read_table
 from dhngis.readers.text import read_text
 from dhngis.readers.values import to_numbers
 

@@ -66,6 +66,11 @@ def test_a_missing_crs_is_asked_for(tmp_path, clean, suffix):
         prepare_town(streets=path, crs="EPSG:none")
 
 
+def test_an_unknown_crs_for_a_bare_geometry_is_explained():
+    with pytest.raises(InputError, match="not a known coordinate system"):
+        read_layer(shapely.box(0, 0, 1, 1), "area", crs="EPSG:none")
+
+
 def test_degrees_under_a_projected_crs_are_refused():
     with pytest.raises(InputError, match="look like degrees"):
         prepare_town(streets=layer(STREETS).to_crs(4326).set_crs(CRS, allow_override=True))

@@ -11,7 +11,8 @@ import shapely
 from dhngis.errors import InputError, name_some
 from dhngis.network.schema import Column
 from dhngis.readers.crs import reproject
-from dhngis.readers.values import match_column, to_flags, to_numbers, to_texts
+from dhngis.readers.values import Labels, feature_labels, match_column, to_flags, to_numbers, to_texts
+from dhngis.readers.vector import has_shapes
 
 
 def typed_layer(layer: Any, columns: Sequence[Column], source: str, crs: Any) -> gpd.GeoDataFrame:
@@ -19,8 +20,7 @@ def typed_layer(layer: Any, columns: Sequence[Column], source: str, crs: Any) ->
 
     Whole numbers are nullable here, since a feature that was drawn by hand has none yet.
     """
-    has_shapes = isinstance(layer, gpd.GeoDataFrame) and layer.active_geometry_name in layer
-    if has_shapes:
+    if has_shapes(layer):
         layer = reproject(layer if layer.crs else layer.set_crs(crs), crs)
         shapes, table = layer.geometry.to_numpy(), pd.DataFrame(layer.drop(columns=layer.geometry.name))
     else:
@@ -32,19 +32,20 @@ def typed_layer(layer: Any, columns: Sequence[Column], source: str, crs: Any) ->
     found = {c.name: c.name if c.name in table else match_column(spare, c.name) for c in columns}
     id_column = found.get("id") or found.get("route")
     ids = to_texts(table[id_column]) if id_column else [None] * len(table)
-    labels = np.array([name or f"feature {row}" for row, name in enumerate(ids, 1)], dtype=object)
+    labels = feature_labels(ids)
 
     typed, blank = {}, pd.Series(np.nan, index=table.index)
     for name, kind, *_ in columns:
         cells = blank if found[name] is None else table[found[name]]
-        typed[name] = _typed(cells, kind, source, labels)
+        typed[name] = typed_column(cells, kind, source, labels)
     own = table.drop(columns=[name for name in found.values() if name is not None])
     shapes = np.where(shapely.is_empty(shapes), None, shapely.force_2d(shapes))
     whole = pd.concat([pd.DataFrame(typed, index=table.index), own], axis=1)
     return gpd.GeoDataFrame(whole, geometry=gpd.GeoSeries(shapes, crs=crs))
 
 
-def _typed(cells: pd.Series, kind: str, source: str, labels: Any) -> Any:
+def typed_column(cells: pd.Series, kind: str, source: str, labels: Labels) -> Any:
+    """Return cells as one of the schema's kinds. Flags and whole numbers are nullable."""
     if kind == "text":
         return pd.Series(to_texts(cells) if cells.notna().any() else [None] * len(cells), dtype=object)
     if kind == "flag":
@@ -55,5 +56,6 @@ def _typed(cells: pd.Series, kind: str, source: str, labels: Any) -> Any:
     if kind == "number":
         return numbers
     if (broken := (numbers % 1 > 0) | (np.abs(numbers) > 2**53)).any():
-        raise InputError(f"In {source}, {cells.name} of {name_some(labels[broken])} is not a whole number. Correct it.")
+        some = name_some(labels[row] for row in np.flatnonzero(broken).tolist())
+        raise InputError(f"In {source}, {cells.name} of {some} is not a whole number. Correct it.")
     return pd.array(numbers, dtype="Int64")
