@@ -40,17 +40,19 @@ def test_the_panel_shows_the_figures_of_the_report(scale):
         peak_kw=85.26 * scale,
         heat_delivered_mwh=140.7 * scale,
         heat_loss_share=0.1234,
-        co2_t=3.456 * scale,
+        line_density_mwh_m=0.56,
+        co2_t=0.3456 * scale,
         investment_eur=98_765.4 * scale,
         total_cost_eur=200_000.0 * scale,
         lower_bound_eur=194_100.0 * scale,
         heat_cost_eur_mwh=123.45,
         npv_eur=-5_432.1 * scale,
+        payback_years=None if scale == 1 else 12.34,
         limits_broken=2,
     )
     in_panel = summary.Summary({key: str(value) for key, value in dataclasses.asdict(figures).items()})
     in_report = dict(key_figures(figures))
-    assert len(in_panel.figures()) == 12
+    assert tuple(in_panel.figures()) == summary.LABELS
     assert in_panel.figures().items() <= in_report.items()
     assert in_panel.verdict() == "The cost is at most 3.1 % above the best possible."
     assert in_report["Optimality"] in in_panel.verdict()

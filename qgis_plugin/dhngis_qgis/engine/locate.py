@@ -30,9 +30,9 @@ def private_folder() -> Path:
     return Path(data) / "dhngis" / f"engine-{series(VERSION)}"
 
 
-def python_of(environment: Path, platform: str = sys.platform) -> Path:
+def python_of(environment: Path) -> Path:
     """Return the interpreter of a virtual environment."""
-    return environment / ("Scripts/python.exe" if platform == "win32" else "bin/python")
+    return environment / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
 
 
 def interpreter_for(program: Path) -> Path:

@@ -18,10 +18,10 @@ from qgis.PyQt.QtGui import QColor, QFontMetrics, QPainter, QPainterPath, QPen
 from qgis.PyQt.QtWidgets import QAbstractSpinBox, QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
 from ..results.styles import PLANT_COLOUR
+from ..study.layers import WGS84
 from ..study.settings import PLANT_NUMBERS
 from .widgets import NumberBox, button, row
 
-WGS84 = QgsCoordinateReferenceSystem("EPSG:4326")
 _PLACE = Qt.ItemDataRole.UserRole
 _TIPS = {
     "supply_c": "Supply temperature",

@@ -19,11 +19,11 @@ from qgis.PyQt.QtWidgets import QCheckBox, QFormLayout, QGroupBox, QPlainTextEdi
 
 from ..errors import PluginError
 from ..results.runs import is_result
-from ..study.layers import raster_input, vector_input
+from ..study.layers import WGS84, raster_input, vector_input
 from ..study.request import Study, unused_path
 from ..study.settings import FURTHER_NUMBERS, MAIN_NUMBERS, METHODS, parse_settings
 from .memory import FormMemory
-from .plants import WGS84, PlantTable
+from .plants import PlantTable
 from .widgets import NumberBox, button, choice_box, file_box, form_in, layer_box, narrow, row, show_row, text_label
 
 _Kind = QgsMapLayerProxyModel.Filter

@@ -80,7 +80,7 @@ def choice_box(choices: Mapping[str, str]) -> QComboBox:
     return box
 
 
-def layer_box(kinds: QgsMapLayerProxyModel.Filter, when_empty: str = "None") -> QgsMapLayerComboBox:
+def layer_box(kinds: QgsMapLayerProxyModel.Filter, when_empty: str) -> QgsMapLayerComboBox:
     box = narrow(QgsMapLayerComboBox())
     box.setFilters(kinds)
     box.setAllowEmptyLayer(True, when_empty)

@@ -24,7 +24,7 @@ from .summary import Summary, table_names
 _IS_RUN = "dhngis/run"
 _TABLE = "dhngis/table"
 _PIPE_VIEW = "dhngis/view"
-_TITLES = {"producers": "Plants", "consumers": "Buildings", "pipes": "Pipes", "routes": "Candidate routes"}
+TITLES = {"producers": "Plants", "consumers": "Buildings", "pipes": "Pipes", "routes": "Candidate routes"}
 _PROBLEM_TITLES = {"Point": "Problems", "LineString": "Problems (lines)", "Polygon": "Problems (areas)"}
 
 
@@ -50,7 +50,7 @@ class Run:
     def layers(self) -> dict[str, QgsVectorLayer]:
         """By their name in the file, without the problems and those that the user has removed."""
         layers = (node.layer() for node in self.group.findLayers())
-        return {layer.customProperty(_TABLE): layer for layer in layers if _table_of(layer) in _TITLES}
+        return {layer.customProperty(_TABLE): layer for layer in layers if _table_of(layer) in TITLES}
 
     @property
     def path(self) -> Path:
@@ -128,7 +128,7 @@ def load_run(project: QgsProject, path: Path) -> Run:
         raise PluginError(f"{path.name} holds no dhngis candidates or design: it lacks routes, consumers or producers.")
     is_design = "pipes" in tables
     summary = Summary.read(path)
-    layers = {table: _open(path, table, title) for table, title in _TITLES.items() if table in tables}
+    layers = {table: _open(path, table, title) for table, title in TITLES.items() if table in tables}
     styles.style_plants(layers["producers"])
     styles.style_buildings(layers["consumers"])
     styles.style_routes(layers["routes"])

@@ -13,13 +13,14 @@ from typing import Any
 from ..errors import PluginError
 
 
-def money(eur: float) -> str:
+def _money(eur: float) -> str:
     """Return "12.35 M€" or "845,200 €"."""
     return f"{eur / 1e6:,.2f} M€" if abs(eur) >= 999_950 else f"{round(eur, -2 * (abs(eur) > 1e4)):,.0f} €"
 
 
 def _three_digits(value: float) -> str:
-    return f"{value:,.{0 if abs(value) >= 100 or not value else 1 if abs(value) >= 10 else 2}f}"
+    decimals = min(3, max(0, 2 - math.floor(math.log10(abs(value))))) if value else 0
+    return f"{value:,.{decimals}f}"
 
 
 _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
@@ -27,12 +28,12 @@ _FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {
     "peak_kw": ("Peak load", lambda kw: f"{kw / 1e3:,.2f} MW" if kw >= 999.5 else f"{_three_digits(kw)} kW"),
     "heat_delivered_mwh": ("Heat delivered", lambda mwh: f"{_three_digits(mwh)} MWh/a"),
     "heat_loss_share": ("Heat losses", lambda share: f"{100 * share:.1f} %"),
-    "line_density_mwh_m": ("Line density", "{:,.2f} MWh/m".format),
+    "line_density_mwh_m": ("Line density", "{:,.2f} MWh/(m a)".format),
     "co2_t": ("CO2 emissions", lambda tonnes: f"{_three_digits(tonnes)} t/a"),
-    "investment_eur": ("Investment", money),
-    "total_cost_eur": ("Total cost", money),
+    "investment_eur": ("Investment", _money),
+    "total_cost_eur": ("Total cost", _money),
     "heat_cost_eur_mwh": ("Cost per MWh", "{:,.1f} €/MWh".format),
-    "npv_eur": ("Net present value", money),
+    "npv_eur": ("Net present value", _money),
     "payback_years": ("Payback", "{:.1f} years".format),
 }
 LABELS = ("Buildings connected", *(label for label, _ in _FIGURES.values()), "Limits broken")
@@ -80,13 +81,17 @@ class Summary:
         except (KeyError, TypeError, ValueError):
             return {}
 
+    @property
+    def is_empty(self) -> bool:
+        return self.number("connected") == 0 and not self.number("trench_m")
+
     def figures(self) -> dict[str, str]:
         """Return the text of each figure that applies, by its label."""
         texts = {}
         connected, buildings = self.number("connected"), self.number("buildings")
         if connected is not None and buildings is not None:
             texts["Buildings connected"] = f"{connected:,.0f} of {buildings:,.0f}"
-        if connected == 0 and not self.number("trench_m"):
+        if self.is_empty:
             return texts
         for key, (label, show) in _FIGURES.items():
             value = self.number(key)
@@ -100,7 +105,7 @@ class Summary:
 
     def verdict(self) -> str:
         """Return how the design came about and how good it is, in a sentence or two."""
-        if self.number("connected") == 0 and not self.number("trench_m"):
+        if self.is_empty:
             return "The design is empty: no building is worth connecting at this heat price."
         if self.values.get("method") == "simulate":
             broken = self.number("limits_broken")

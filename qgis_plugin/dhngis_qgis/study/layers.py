@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureRequest,
@@ -21,6 +22,8 @@ from qgis.core import (
 
 from ..errors import PluginError
 
+WGS84 = QgsCoordinateReferenceSystem("EPSG:4326")
+"""The engine takes plants' sites and boxes in degrees."""
 # A GeoPackage keeps these names for itself.
 _RESERVED_FIELDS = ("fid", "geom")
 

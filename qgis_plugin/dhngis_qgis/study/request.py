@@ -97,8 +97,7 @@ class Request:
         else:
             source = self.source.with_edits(folder, is_cancelled)
             options = [_option(key, value) for key, value in self.source.settings.items()]
-        if self.command != "report":
-            options.append("--progress=json")
+        options.append("--progress=json")
         if self.can_stop:
             options.append(f"--stop-file={self.stop_file(folder)}")
         return ["-m", "dhngis", self.command, str(source.absolute()), "-o", str(self.output.absolute()), *options]

@@ -24,12 +24,11 @@ from ..about import ICON
 from ..engine.locate import NOT_FOUND, ask_version, checked_version, find_engine
 from ..engine.process import PythonProcess
 from ..errors import PluginError
-from ..results.runs import find_runs, load_run
+from ..results.runs import TITLES, find_runs, load_run
 from ..results.summary import Summary
-from ..study.request import Network, Request, Study
+from ..study.request import Network, Request
 from .parameters import Values, input_parameters, search_parameters, settings_parameters
 
-_LAYERS = {"ROUTES": "Candidate routes", "CONSUMERS": "Buildings", "PRODUCERS": "Plants"}
 _NUMBERS = {
     "TOTAL_COST_EUR": "Total cost (€)",
     "INVESTMENT_EUR": "Investment (€)",
@@ -136,9 +135,10 @@ class _Command(QgsProcessingAlgorithm):
         return {}
 
     def _layers(self) -> dict[str, str]:
-        return _LAYERS | ({"PIPES": "Pipes"} if self.gives_design else {})
+        tables = ["routes", "consumers", "producers", *(["pipes"] if self.gives_design else [])]
+        return {table.upper(): TITLES[table] for table in tables}
 
-    def _network(self, values: Values, project: QgsProject | None) -> Network | Study:
+    def _network(self, values: Values, project: QgsProject | None) -> Network:
         """Return the input file, with the unsaved edits of its layers if it is loaded as a run."""
         path = Path(values.read("File", "INPUT")).absolute()
         loaded = [run for run in (find_runs(project) if project is not None else []) if run.path == path]

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeatureRequest,
     QgsProcessing,
     QgsProcessingAlgorithm,
@@ -25,7 +24,7 @@ from qgis.core import (
 )
 
 from ..errors import PluginError
-from ..study.layers import LayerCopy, raster_input
+from ..study.layers import WGS84, LayerCopy, raster_input
 from ..study.request import Study
 from ..study.settings import METHODS, PRESETS, parse_settings
 
@@ -119,7 +118,6 @@ class Values:
         return given | parse_settings(self.read("String", "SETTINGS") or "")
 
     def study(self) -> Study:
-        wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
         inputs: dict[str, Any] = {}
         for name in _VECTORS:
             if (source := self.read("Source", name)) is not None:
@@ -134,9 +132,9 @@ class Values:
                 inputs[name.lower()] = column
         if osm := self.read("File", "OSM"):
             inputs["osm"] = Path(osm)
-        if (box := self.read("Extent", "BBOX", wgs84)) is not None:
+        if (box := self.read("Extent", "BBOX", WGS84)) is not None:
             inputs["bbox"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
-        site = self.read("Point", "PLANT", wgs84)
+        site = self.read("Point", "PLANT", WGS84)
         if (site is None) == ("plants" not in inputs):
             raise PluginError("Give either a layer of plants or the site of one plant.")
         return Study(inputs, [] if site is None else [{"lon": site.x(), "lat": site.y()}], self.settings())

@@ -145,7 +145,7 @@ def test_closing_the_project_cancels_the_run(panel, tmp_path):
 def test_errors_come_in_the_engines_words(panel, tmp_path):
     fill_in_village(panel)
     panel.form.more_settings.setPlainText("limits.velocity = 2")
-    assert 'Did you mean "velocity_m_s"?' in error_of(panel, panel.run_button)
+    assert 'Did you mean "limits.velocity_m_s"?' in error_of(panel, panel.run_button)
 
     panel.form.more_settings.clear()
     panel.form.plants.table.item(0, 0).setText("<i>Süd</i>")

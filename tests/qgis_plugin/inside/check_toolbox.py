@@ -95,7 +95,7 @@ def test_an_algorithm_can_be_cancelled(panel, tmp_path):
 
 def test_an_algorithm_fails_in_the_engines_words(panel, tmp_path):
     parameters = village_parameters() | {"OUTPUT": str(tmp_path / "design.gpkg")}
-    with pytest.raises(QgsProcessingException, match='Did you mean "depth_m"'):
+    with pytest.raises(QgsProcessingException, match=r'Did you mean "pipes\.depth_m"'):
         processing.run("dhngis:plan", parameters | {"SETTINGS": "pipes.depth = 1"})
     with pytest.raises(QgsProcessingException, match="layer of plants or the site"):
         processing.run("dhngis:plan", parameters | {"PLANT": None})
