@@ -25,7 +25,7 @@ from dhngis.readers.tables import read_table
 from dhngis.study.sources import read_design
 
 _DHNGIS = (sys.executable, "-m", "dhngis")
-_SUMMARY = ("status", "connected", "trench_m", "total_cost_eur", "lower_bound_eur", "gap")
+_SUMMARY = ("status", "buildings", "connected", "trench_m", "total_cost_eur", "lower_bound_eur", "gap")
 
 
 @dataclass(frozen=True, kw_only=True)

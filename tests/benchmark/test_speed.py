@@ -10,7 +10,7 @@ from dhngis.benchmark.baselines import baseline_design
 from dhngis.benchmark.cases import street_grid
 from dhngis.benchmark.process import measure
 from dhngis.benchmark.speed import SpeedOptions, run_speed
-from dhngis.benchmark.speed_tables import missed_targets
+from dhngis.benchmark.speed_tables import COLUMNS, missed_targets, speed_tables
 from dhngis.benchmark.suite import Row, read_suite, select_rows
 from dhngis.errors import InputError
 from dhngis.progress import Progress
@@ -79,10 +79,24 @@ def test_a_target_is_met_only_if_it_was_measured():
     good = {"error": None, "seconds": 4, "gap": 0.02, "speedup": 20, "dhnx_status": "finished"}
     assert missed_targets(row, good) == ""
     assert missed_targets(row, good | {"seconds": 6, "gap": None}) == "missed: 5 s; not measured: gap 3 %"
+    assert missed_targets(Row(name="a", most_gap=0.015), good) == "missed: gap 1.5 %"
     assert missed_targets(row, good | {"speedup": 9}) == "missed: 15 times faster than DHNx"
     assert missed_targets(row, good | {"speedup": 9, "dhnx_status": "unfinished"}).startswith("not measured")
     assert missed_targets(row, good | {"checker": "Exit code 1"}) == "missed: the checker"
     assert missed_targets(row, good | {"error": "Stopped."}) == "failed: Stopped."
+
+
+def test_the_tables_show_each_figure_beside_its_target():
+    rows = [Row(name="town", least_speedup=40), Row(name="first", first_run_of="town", most_extra_s=45)]
+    town = {"row": "town", "buildings": 1651, "connected": 1650, "seconds": 10, "gap": 0.0304, "missed": ""}
+    town |= {"dhnx_s": 480, "dhnx_status": "unfinished", "speedup": 48}
+    table = pd.DataFrame([town, {"row": "first", "seconds": 39, "extra_s": 29, "missed": ""}], columns=COLUMNS)
+    stages = pd.DataFrame({"row": "town", "stage": ["Reading", "Searching"], "seconds": [2, 8]})
+    text = "\n".join(speed_tables(rows, table, stages))
+    assert "| town | 1,651 | 10.0 s | – | – | – | 3.04 % | – | 40 times faster than DHNx | met |" in text
+    assert "| 39.0 s (29 s more) | – | – | – | – | – | 45 s more, saying that it compiles | met |" in text
+    assert "| town | 1,650 | unfinished | over 480 s | – | – | – | over 48 |" in text
+    assert "| town | Searching 8.0 s; Reading 2.0 s |" in text
 
 
 def test_a_run_holds_real_processes_against_the_reference_and_the_checker(tmp_path):
@@ -98,6 +112,7 @@ def test_a_run_holds_real_processes_against_the_reference_and_the_checker(tmp_pa
     ring, wrong = pd.read_csv(tmp_path / "out" / "speed.csv").itertuples()
     assert ring.above_reference == pytest.approx(ring.total_cost_eur / 6e6 - 1)
     assert (ring.checker, ring.missed, ring.compiled) == ("passed", "missed: +1.00 %", False)
+    assert "| ring | 4 |" in text
     assert wrong.missed.startswith("failed: Exit code 2")
     assert "Writing the GeoPackage" in set(pd.read_csv(tmp_path / "out" / "stages.csv")["stage"])
     assert "lack of their input: absent" in text
