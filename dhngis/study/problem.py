@@ -7,6 +7,7 @@ import pandas as pd
 
 from dhngis.errors import InputError, count_of, name_some
 from dhngis.network import Candidates
+from dhngis.outputs.columns import numbers
 from dhngis.physics import equations
 from dhngis.physics.problem import (
     Array,
@@ -87,7 +88,7 @@ def build_problem(candidates: Candidates, settings: Settings) -> Problem:
 
 def numbers_of(layer: pd.DataFrame, column: str, default: float | Array) -> Array:
     """Return a column as a new array, with the default where it is absent or empty."""
-    values = layer[column].to_numpy(float, na_value=np.nan) if column in layer else np.full(len(layer), np.nan)
+    values = numbers(layer, column)
     return np.where(np.isnan(values), default, values)
 
 
