@@ -21,6 +21,10 @@ class Update(NamedTuple):
 Listener = Callable[[Update], None]
 
 
+class StoppedError(Exception):
+    """Leaves a method's loops once it should stop. The method catches it, and returns its best design."""
+
+
 @dataclass(frozen=True)
 class Progress:
     """The callback of every step. Call it to report; ask ``should_stop`` between pieces of work.
@@ -46,6 +50,11 @@ class Progress:
     @property
     def should_stop(self) -> bool:
         return self.remaining_s == 0.0
+
+    def check(self) -> None:
+        """Raise StoppedError if the work should stop."""
+        if self.should_stop:
+            raise StoppedError
 
     def within(self, seconds: float | None) -> "Progress":
         """Return the same callback, with a deadline at most this far away."""

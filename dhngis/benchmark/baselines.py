@@ -13,7 +13,7 @@ from dhngis.optimizers.bounds.pipes import pipe_table
 from dhngis.optimizers.sizing import size_network
 from dhngis.optimizers.solvers.linear import LinearProgram
 from dhngis.optimizers.steiner import shortest_network
-from dhngis.physics import derived, equations
+from dhngis.physics import derived
 from dhngis.physics.problem import Array, Mask, Problem
 from dhngis.progress import Progress
 from dhngis.settings import Settings
@@ -99,11 +99,8 @@ def linear_milp(problem: Problem, progress: Progress) -> Mask:
 def _linear_costs(problem: Problem, plant: int, able: Mask) -> Array:
     """Return the price of each arc, of a mean consumer's peak on it, and of serving each consumer from this plant."""
     consumers, supply_c = problem.consumers, problem.plants.supply_c[plant]
-    heat_eur_w = derived.heat_eur_w(problem)
-    heat_eur_w[0] += derived.capacity_eur_w(problem)
-    mean_k = equations.needed_mean_excess_k(consumers.load_w[0], consumers.radiator_xi, consumers.radiator_n)
-    cooling_k = equations.cooling_k(supply_c, mean_k, problem.room_c, consumers.min_return_c)
-    cooling_k = cooling_k[able].mean() if able.any() else 1.0
+    heat_eur_w = derived.output_eur_w(problem)
+    cooling_k = derived.peak_cooling_k(problem, supply_c)[able].mean() if able.any() else 1.0
     one_kg_s = consumers.load_w[0].mean() / (problem.water.heat_capacity_j_kg_k * cooling_k)
 
     table = pipe_table(problem, one_kg_s, one_kg_s * len(able))

@@ -7,7 +7,7 @@ from dhngis.physics.problem import Array, Index, Mask, Problem
 from dhngis.physics.state import Loads
 from dhngis.physics.transport import max_by
 
-HEATING_MARGIN_K = 0.01
+_HEATING_MARGIN_K = 0.01
 """A plant must exceed what a consumer needs by this much: at the need itself the flow would be endless."""
 _BORE_TOLERANCE_M = 5e-5
 _LEAST_LOAD_SHARE = 1e-4
@@ -74,6 +74,23 @@ def heat_eur_w(problem: Problem) -> Array:
     return prices.operating_factor * bought_eur_kw / 1e3
 
 
+def output_eur_w(problem: Problem, highest: Index | int = 0) -> Array:
+    """Return the same with the capacity, which each plant pays for in the period of its highest output."""
+    price_eur_w = heat_eur_w(problem)
+    price_eur_w[highest, np.arange(price_eur_w.shape[1])] += capacity_eur_w(problem)
+    return price_eur_w
+
+
+def opening_eur(problem: Problem) -> Array:
+    """Return what using each plant at all adds to the total cost."""
+    return problem.prices.capital_factor * problem.plants.fixed_cost_eur
+
+
+def connection_eur(problem: Problem) -> float:
+    """Return what one consumer's connection adds to the total cost."""
+    return problem.prices.capital_factor * problem.prices.connection_cost_eur
+
+
 def pump_eur_w(problem: Problem) -> Array:
     """Return what a watt of hydraulic power adds to the total cost, by period (A.7)."""
     prices = problem.prices
@@ -93,15 +110,20 @@ def reward_eur(problem: Problem) -> Array:
     return np.where(problem.consumers.optional, problem.prices.operating_factor * price * heat_kwh, 0.0)
 
 
+def least_peak_share(problem: Problem) -> Array:
+    """Return each consumer's highest load outside the peak, as a share of its full load."""
+    load_w = problem.consumers.load_w
+    return load_w[1:].max(axis=0, initial=0.0) / load_w[0]
+
+
 def peak_share(problem: Problem, network_size: Array | Index | float) -> Array:
     """Return the share of its full load that each consumer draws in the peak, in a network of this many consumers."""
-    load_w = problem.consumers.load_w
     if not problem.simultaneity:
-        return np.ones(load_w.shape[1])
-    return np.maximum(equations.simultaneous_share(network_size), load_w[1:].max(axis=0, initial=0.0) / load_w[0])
+        return np.ones(len(problem.consumers.node))
+    return np.maximum(equations.simultaneous_share(network_size), least_peak_share(problem))
 
 
-def period_loads(problem: Problem, period: int, connected: Mask, share: Array) -> Loads:
+def period_loads(problem: Problem, period: int, connected: Mask | bool = True, share: Array | float = 1.0) -> Loads:
     """Return the loads of a period. ``share`` scales load and radiator alike, in the peak only."""
     consumers = problem.consumers
     load_w = np.maximum(consumers.load_w[period], _LEAST_LOAD_SHARE * consumers.load_w[0])
@@ -110,11 +132,33 @@ def period_loads(problem: Problem, period: int, connected: Mask, share: Array) -
     return Loads(np.where(connected, drawn_w, 0.0), mean_k, float(problem.periods.ground_c[period]))
 
 
-def least_inlet_c(problem: Problem) -> Array:
-    """Return the temperature that each consumer's water must exceed, however much of it flows."""
+def all_loads(problem: Problem, connected: Mask | bool = True, share: Array | float = 1.0) -> tuple[Array, Array]:
+    """Return ``load_w`` and ``mean_k`` of ``period_loads``, with a row for each period."""
+    periods = [period_loads(problem, period, connected, share) for period in range(len(problem.periods.hours))]
+    return np.array([loads.load_w for loads in periods]), np.array([loads.mean_k for loads in periods])
+
+
+def peak_cooling_k(problem: Problem, inlet_c: Array | float) -> Array:
+    """Return by how much each consumer cools water of this temperature at its full load."""
+    mean_k = period_loads(problem, 0).mean_k
+    return equations.cooling_k(inlet_c, mean_k, problem.room_c, problem.consumers.min_return_c)
+
+
+def least_inlet_c(problem: Problem, mean_k: Array | None = None) -> Array:
+    """Return the temperature that each consumer's water must exceed at any flow; by default, for its full load."""
     consumers = problem.consumers
-    mean_k = equations.needed_mean_excess_k(consumers.load_w[0], consumers.radiator_xi, consumers.radiator_n)
+    mean_k = period_loads(problem, 0).mean_k if mean_k is None else mean_k
     return np.maximum(problem.room_c + mean_k, np.maximum(consumers.min_supply_c, consumers.min_return_c))
+
+
+def least_supply_c(problem: Problem) -> Array:
+    """Return the temperature that a plant must exceed to heat each consumer."""
+    return least_inlet_c(problem) + _HEATING_MARGIN_K
+
+
+def column_pa(problem: Problem) -> Array:
+    """Return, by node, the weight of water up to its height."""
+    return problem.water.density_kg_m3 * equations.GRAVITY_M_S2 * problem.elevation_m
 
 
 def hottest_in_reach_c(problem: Problem) -> Array:

@@ -55,6 +55,12 @@ def parts(problem: Problem, usable: Mask) -> Index:
     return (np.cumsum(forest.parent < 0) - 1)[forest.positions(problem.node_count)]
 
 
+def without_dead_ends(problem: Problem, usable: Mask, wanted_node: Mask) -> Mask:
+    """Return the usable routes that lie on a loop, or between loops and wanted nodes."""
+    routes = problem.routes
+    return trim_dead_ends(adjacency(problem.node_count, routes.start, routes.end, usable), usable, wanted_node)
+
+
 @kernel
 def grow(graph: Adjacency, roots: Index) -> Forest:
     """Return the breadth-first tree of each root that no earlier one reaches. A tree's positions are contiguous."""

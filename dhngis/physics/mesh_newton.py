@@ -15,6 +15,7 @@ from dhngis.physics import derived, equations, mesh_kernels
 from dhngis.physics.mesh_graph import Mesh
 from dhngis.physics.problem import Array, Index, Problem
 from dhngis.physics.state import Loads
+from dhngis.physics.transport import sum_by
 
 _TOLERANCE_K = 1e-8
 _ROUGH_TOLERANCE_K = 1e-5
@@ -57,7 +58,7 @@ class MeshPeriod:
         self.load_w, self.mean_k = loads.load_w[mesh.consumers], loads.mean_k[mesh.consumers]
         self.min_supply_c = problem.consumers.min_supply_c[mesh.consumers]
         self.min_return_c = problem.consumers.min_return_c[mesh.consumers]
-        self.least_c = np.maximum(problem.room_c + self.mean_k, np.maximum(self.min_supply_c, self.min_return_c))
+        self.least_c = derived.least_inlet_c(problem, loads.mean_k)[mesh.consumers]
         self.plant_k = problem.plants.supply_c[mesh.plants] - loads.ground_c
         self._looped = np.unique(mesh.loops.indices)
         self._loops = mesh.loops[:, self._looped] if len(self._looped) else mesh.loops
@@ -135,7 +136,7 @@ class MeshPeriod:
         return heat_capacity * state.plant_kg_s * (self.plant_k - return_k[self.mesh.plant_node])
 
     def _by_node(self, node: Index, values: Array) -> Array:
-        return np.bincount(node, values, len(self.mesh.nodes)).astype(float, copy=False)
+        return sum_by(node, values, len(self.mesh.nodes))
 
     def _iterate(
         self, shares: Array, flow_kg_s: Array, reach: float, steps: int, most_kg_s: float

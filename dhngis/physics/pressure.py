@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dhngis.physics import equations
+from dhngis.physics import derived, equations
 from dhngis.physics.graph import Forest
 from dhngis.physics.jit import kernel
 from dhngis.physics.problem import Array, Index, Problem
@@ -42,7 +42,7 @@ def pressures(
     live = np.isfinite(lift_pa)
     difference_pa = np.where(live, difference_pa + lift_pa, np.nan)
 
-    column_pa = problem.water.density_kg_m3 * equations.GRAVITY_M_S2 * problem.elevation_m
+    column_pa = derived.column_pa(problem)
     supply_pa, return_pa = difference_pa / 2 - column_pa, -difference_pa / 2 - column_pa
     lacking_pa = np.maximum(
         equations.boiling_gauge_pa(np.nan_to_num(supply_c)) - supply_pa,

@@ -25,7 +25,7 @@ def simulate(problem: Problem, layout: Layout, start: Simulation | None = None) 
     home, needed_c = network[problem.consumers.node], derived.least_inlet_c(problem)
     # Where the plants' mix is too cold, only those whom the coolest plant can heat are sure of a steady state.
     for offered_c in _plant_range_c(problem, network, layout.shares):
-        served = layout.connected & (offered_c[home] > needed_c + derived.HEATING_MARGIN_K)
+        served = layout.connected & (offered_c[home] > derived.least_supply_c(problem))
         size = np.bincount(home[served], minlength=problem.node_count)[home]
         share = derived.peak_share(problem, size)
         if solved := _solve_states(problem, replace(layout, connected=served), network, share, start):
@@ -140,13 +140,13 @@ def _costs(problem: Problem, diameter_m: Array, served: Mask, states: tuple[Stat
     heat_w = np.array([state.plant_heat_w for state in states]).clip(min=0.0)  # cooling the return earns nothing
     pump_w = np.array([state.pump_head_pa @ state.flows.plant_kg_s for state in states]) / problem.water.density_kg_m3
     used = np.any([state.flows.plant_kg_s > 0 for state in states], axis=0)
-    fixed_eur = prices.capital_factor * problem.plants.fixed_cost_eur[used].sum()
+    fixed_eur = derived.opening_eur(problem)[used].sum()
     return Costs(
         pipe=float(prices.capital_factor * derived.investment_eur(problem, diameter_m).sum()),
         capacity=float(derived.capacity_eur_w(problem) @ installed_w + fixed_eur),
         heat=float((derived.heat_eur_w(problem) * heat_w).sum()),
         pump=float(derived.pump_eur_w(problem) @ pump_w),
-        connection=float(prices.capital_factor * prices.connection_cost_eur * served.sum()),
+        connection=float(derived.connection_eur(problem) * served.sum()),
     )
 
 

@@ -83,3 +83,11 @@ class Simulation:
     objective_eur: float
     """What methods minimise: the total cost, less what the optional consumers that are connected bring in."""
     breaches: tuple[Breach, ...]
+
+
+def rank(simulation: Simulation) -> tuple[float, float]:
+    """Return a key by which the design that keeps the limits, and then the cheaper one, comes first."""
+    excess = sum(
+        1.0 if b.limit in {"unreached", "temperature"} else b.value / b.allowed - 1 for b in simulation.breaches
+    )
+    return excess, simulation.objective_eur

@@ -127,6 +127,7 @@ def _consumers(layer: gpd.GeoDataFrame, problem: Problem, simulation: Simulation
 def _reasons(layer: gpd.GeoDataFrame, problem: Problem, simulation: Simulation, *, chosen: bool) -> list[str | None]:
     """Return why each consumer is not connected. What `prepare` said of an unreachable one is the more exact."""
     offered_c, needed_c = derived.hottest_in_reach_c(problem), derived.least_inlet_c(problem)
+    too_cold = offered_c <= derived.least_supply_c(problem)
     earlier = layer["reason"].to_numpy() if "reason" in layer else np.full(len(layer), None)
     cold = {breach.index for breach in simulation.breaches if breach.limit == "temperature"}
     priced = not np.isnan(problem.prices.heat_price_eur_kwh)
@@ -135,7 +136,7 @@ def _reasons(layer: gpd.GeoDataFrame, problem: Problem, simulation: Simulation, 
         said = earlier[c] if isinstance(earlier[c], str) else ""
         if not np.isfinite(offered_c[c]):
             reasons[c] = said if said and not said.startswith(VERDICTS) else "no route leads from it to a plant"
-        elif c in cold or offered_c[c] <= needed_c[c] + derived.HEATING_MARGIN_K:
+        elif c in cold or too_cold[c]:
             reasons[c] = f"{TOO_COLD} {needed_c[c]:.1f} °C, which no plant brings it"
         elif not chosen:
             reasons[c] = said or UNPIPED

@@ -86,7 +86,7 @@ def servable(problem: Problem) -> Problem:
 
 
 def _servable_consumers(problem: Problem) -> Mask:
-    return derived.hottest_in_reach_c(problem) > derived.least_inlet_c(problem) + derived.HEATING_MARGIN_K
+    return derived.hottest_in_reach_c(problem) > derived.least_supply_c(problem)
 
 
 def _with_consumers(problem: Problem, kept: Mask) -> Problem:

@@ -1,35 +1,31 @@
-"""The candidate graph as the bound sees it: all plants in one root, and the dead ends set apart."""
+"""The candidate graph as the bound sees it, with the dead ends set apart."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from dhngis.physics.problem import Array, Index, Problem
-
-ROOT = 0
-
-
-class Arcs(NamedTuple):
-    """Both directions of each route of the core, sorted by the node that they enter."""
-
-    first: Index
-    """By node, and one more: where its entering arcs begin."""
-    tail: Index
-    head: Index
-    route: Index
+from dhngis.optimizers.arcs import Arcs, both_ways
+from dhngis.physics import graph
+from dhngis.physics.problem import Array, Index, Mask, Problem
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Core:
-    """What is left when dead ends are cut off again and again. Its nodes come first, and the root is node 0."""
+    """What is left when dead ends are cut off again and again. Nodes are numbered afresh, and its own come first."""
 
     arcs: Arcs
-    size: int
+    supply_c: Array
+    """By plant, as is ``plant_node``."""
+    plant_node: Index
     consumer_node: Index
+    size: int
     branch_route: Index
     """The routes that were cut off, outermost first. Number i leads to node ``size + i``."""
     branch_parent: Index
+
+    def sources(self, plants: Mask | slice = slice(None)) -> Mask:
+        """Return the nodes of these plants; by default, of all."""
+        return np.bincount(self.plant_node[plants], minlength=self.size) > 0
 
     def gather(self, by_consumer: Array, combine: np.ufunc = np.add) -> tuple[Array, Array]:
         """Return what hangs on each node of the core, and what lies behind each branch."""
@@ -48,44 +44,22 @@ class Core:
 
 
 def find_core(problem: Problem) -> Core:
-    """Merge the plants' nodes, and peel off every route that is the only way to what lies behind it."""
-    count = problem.node_count + 1
-    merged = np.arange(1, count)
-    merged[problem.plants.node] = ROOT
-    start, end = merged[problem.routes.start], merged[problem.routes.end]
-    kept = start != end
+    """Peel off every route that is the only way to what lies behind it."""
+    routes, count = problem.routes, problem.node_count
+    has_plant = np.bincount(problem.plants.node, minlength=count) > 0
+    kept = graph.without_dead_ends(problem, np.ones(len(routes.start), dtype=bool), has_plant)
+    inner = np.union1d(problem.plants.node, np.append(routes.start[kept], routes.end[kept]))
+    branches = graph.span(problem, ~kept, inner)
+    inward = np.flatnonzero(branches.parent >= 0)[::-1]
 
-    # Once a node has one route left, the sum of its routes' numbers is that route.
-    ends, routes = np.concatenate([start[kept], end[kept]]), np.tile(np.flatnonzero(kept), 2)
-    degree = np.bincount(ends, minlength=count).tolist()
-    route_sum = np.bincount(ends, routes, minlength=count).astype(np.int64).tolist()
-    end_sum = (start + end).tolist()
-    leaves = [node for node in range(1, count) if degree[node] == 1]
-    peeled = []
-    while leaves:
-        node = leaves.pop()
-        if degree[node] != 1:
-            continue
-        route = route_sum[node]
-        parent = end_sum[route] - node
-        peeled.append((node, parent, route))
-        degree[node], degree[parent] = 0, degree[parent] - 1
-        route_sum[parent] -= route
-        if degree[parent] == 1 and parent != ROOT:
-            leaves.append(parent)
-
-    leaf, parent_of, branch_route = np.array(peeled, dtype=np.int64).reshape(-1, 3).T
-    kept[branch_route] = False
-    order = np.concatenate([np.setdiff1d(np.arange(count), leaf), leaf])
-    number = np.argsort(order)
-    size = count - len(leaf)
-    tail, head = number[np.concatenate([start[kept], end[kept]])], number[np.concatenate([end[kept], start[kept]])]
-    by_head = np.argsort(head, kind="stable")
-    first = np.searchsorted(head[by_head], np.arange(size + 1))
+    number = np.full(count, -1)  # no consumer stands where no plant reaches
+    number[np.append(inner, branches.node[inward])] = np.arange(len(inner) + len(inward))
     return Core(
-        arcs=Arcs(first, tail[by_head], head[by_head], np.tile(np.flatnonzero(kept), 2)[by_head]),
-        size=size,
-        consumer_node=number[merged[problem.consumers.node]],
-        branch_route=branch_route,
-        branch_parent=number[parent_of],
+        arcs=both_ways(number[routes.start], number[routes.end]).select(np.tile(kept, 2)),
+        supply_c=problem.plants.supply_c,
+        plant_node=number[problem.plants.node],
+        consumer_node=number[problem.consumers.node],
+        size=len(inner),
+        branch_route=branches.route[inward],
+        branch_parent=number[branches.node[branches.parent[inward]]],
     )

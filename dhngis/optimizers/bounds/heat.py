@@ -3,10 +3,12 @@
 Temperatures here are excesses over the ground, in kelvin.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from dhngis.optimizers.bounds.tariff import Tariff, blends_at, tariff_for
 from dhngis.physics import derived, equations
 from dhngis.physics.problem import Array, Index, Problem
 from dhngis.physics.state import Loads
@@ -19,69 +21,96 @@ _CHUNK = 200_000
 """Consumers times temperature steps that are held at once."""
 
 
-class _Blends(NamedTuple):
-    """By pair of sources and inlet temperature: the blend of the two that has this temperature, NaN if none has.
+class Fares(NamedTuple):
+    """What bringing a consumer water costs at least. It is concave and never falls, and 0 for the first flow, 0."""
 
-    The sources are the plants, and water that has cooled down to the ground.
-    """
+    flow_kg_s: Array
+    """By consumer and point; the points are the same multiples of each consumer's last."""
+    cost_eur: Array
+    """By supply temperature, consumer and point."""
 
-    price_eur_w: Array
-    spent_share: Array
-    """The share of the cooled water."""
-    source_eur_k_w: Array
-    """The sum of share × price × supply temperature."""
-
-
-class _Tariff(NamedTuple):
-    """What one choice of the multipliers charges at each inlet temperature."""
-
-    loss_eur_k_w: Array
-    """Per W/K of the pipes that are a consumer's share."""
-    flow_eur_k_w: Array
-    """By pair too: per W/K of heat capacity flow. Never negative."""
+    def at(self, level: int, who: Index, flow_kg_s: Array) -> Array:
+        """Return the fares of these consumers, who have a row of flows each."""
+        points = self.flow_kg_s[0] / self.flow_kg_s[0, -1]
+        place = np.interp(flow_kg_s / self.flow_kg_s[who, -1:], points, np.arange(len(points)))
+        cell = np.minimum(place.astype(np.int64), len(points) - 2)
+        low, high = (np.take_along_axis(self.cost_eur[level, who], cell + side, axis=1) for side in (0, 1))
+        return low + (place - cell) * (high - low)
 
 
-def least_heat_cost(
-    problem: Problem, period: int, loads: Loads, price_eur_w: Array, conductance_w_k: Array
-) -> tuple[float, float]:
-    """Return a bound on the period's heat and on the pumping across the consumers, given their shares of the pipes.
+class HeatCost:
+    """A period's heat and the pumping across the consumers, given their shares of the pipes' conductance."""
 
-    Also return the least that one more W/K adds to it, on a pipe that is the only way to some consumer.
-    """
-    consumers, water = problem.consumers, problem.water
-    floor_c = np.maximum(problem.room_c + loads.mean_k, np.maximum(consumers.min_supply_c, consumers.min_return_c))
-    floor_k = floor_c - loads.ground_c
-    supply_k = np.unique(problem.plants.supply_c) - loads.ground_c
-    # Lowering a price keeps a bound true, and the proof needs prices that rise with the temperature.
-    prices = np.array([price_eur_w[problem.plants.supply_c - loads.ground_c >= hot].min() for hot in supply_k])
-    inlet_k = _inlet_steps_k(supply_k, floor_k)
-    blends = _blends(supply_k, prices, inlet_k)
-    pump_eur_k_w = (
-        derived.pump_eur_w(problem)[period]
-        * problem.limits.consumer_pressure_pa
-        / (water.density_kg_m3 * water.heat_capacity_j_kg_k)
-    )
+    def __init__(self, problem: Problem, period: int, loads: Loads, price_eur_w: Array, conductance_w_k: Array) -> None:
+        water, plant_k = problem.water, problem.plants.supply_c - loads.ground_c
+        self._problem, self._loads, self._conductance_w_k = problem, loads, conductance_w_k
+        self._floor_k = derived.least_inlet_c(problem, loads.mean_k) - loads.ground_c
+        self._supply_k = supply_k = np.unique(plant_k)
+        # Lowering a price keeps a bound true, and the proof needs prices that rise with the temperature.
+        self._prices = prices = np.array([price_eur_w[plant_k >= hot].min() for hot in supply_k])
+        self._pump_eur_k_w = (
+            derived.pump_eur_w(problem)[period]
+            * problem.limits.consumer_pressure_pa
+            / (water.density_kg_m3 * water.heat_capacity_j_kg_k)
+        )
+        inlet_k = _inlet_steps_k(supply_k, self._floor_k)
+        blends = blends_at(supply_k, prices, inlet_k)
+        by_need = np.lexsort((conductance_w_k[0] / loads.load_w, self._floor_k))
+        sample = by_need[:: max(1, len(by_need) // _SAMPLE)]
 
-    def cost_eur(tariff: _Tariff, who: Index) -> float:
+        def best(credits: Array, cool_credits: Array) -> Tariff:
+            tariffs = (tariff_for(blends, supply_k, prices, inlet_k, *pair) for pair in product(credits, cool_credits))
+            return max(filter(None, tariffs), key=lambda tariff: self._least(tariff, sample, None)[0])
+
+        credits = np.linspace(0, prices[-1] * max(inlet_k[0], supply_k[0]), _CREDITS)
+        if len(supply_k) == 1:  # all water is below the one plant's temperature, so the two credits act as one
+            self._tariff = best(credits, credits[-1:])
+        else:
+            cool_credits = np.linspace(0, prices[0] * inlet_k[0], _CREDITS)
+            first = best(credits, cool_credits[[_CREDITS // 2]])
+            self._tariff = best(np.array([first.credit]), cool_credits)
+
+    @property
+    def loss_eur_k_w(self) -> float:
+        """The least that one more W/K adds, on a pipe that is the only way to some consumer."""
+        return float(self._tariff.loss_eur_k_w[0])
+
+    def least(self, fares: Fares | None = None, *, rough: bool = False) -> tuple[float, Array]:
+        """Return the bound, and the flows at which it is met, by supply temperature and consumer.
+
+        A ``rough`` figure looks at few temperatures. It can guide a search, but is no bound.
+        """
+        tariff, count = self._tariff, len(self._floor_k)
+        stride = max(1, len(tariff.inlet_k) // _FEWEST_STEPS) if rough else 1
+        chunks = np.array_split(np.arange(count), 1 + count * len(tariff.inlet_k) // (stride * _CHUNK))
+        found = [self._least(tariff, who, fares, stride) for who in chunks]
+        return sum(cost_eur for cost_eur, _ in found), np.hstack([flow_kg_s for _, flow_kg_s in found])
+
+    def _least(self, tariff: Tariff, who: Index, fares: Fares | None, stride: int = 1) -> tuple[float, Array]:
+        problem, loads, blends = self._problem, self._loads, tariff.blends
+        steps = np.arange(len(tariff.inlet_k) - 2, -1, -stride)
+        warm_k, load_w = tariff.inlet_k[steps + 1], loads.load_w[who, None]
         cooling_k = equations.cooling_k(
-            inlet_k[1:] + loads.ground_c, loads.mean_k[who, None], problem.room_c, consumers.min_return_c[who, None]
+            warm_k + loads.ground_c, loads.mean_k[who, None], problem.room_c, problem.consumers.min_return_c[who, None]
         ).clip(min=1e-9)
-        # Within a step the cost is concave in the temperature, so it is least at one end.
-        per_watt = np.full(cooling_k.shape, np.inf)
-        for price, flow in zip(blends.price_eur_w, tariff.flow_eur_k_w + pump_eur_k_w, strict=True):
-            at_ends = np.minimum(price[:-1] + flow[:-1] / cooling_k, price[1:] + flow[1:] / cooling_k)
-            per_watt = np.fmin(per_watt, at_ends)
-        total = loads.load_w[who, None] * per_watt + conductance_w_k[who, None] * tariff.loss_eur_k_w[:-1]
-        return float(np.where(inlet_k[1:] >= floor_k[who, None] - 1e-9, total, np.inf).min(axis=1).sum())
+        flow_kg_s = load_w / (problem.water.heat_capacity_j_kg_k * cooling_k)
+        loss_eur = self._conductance_w_k[:, who].T @ tariff.layered_eur_k_w[:, steps]
+        loss_eur[warm_k < self._floor_k[who, None] - 1e-9] = np.inf
 
-    everyone = np.arange(len(floor_k))
-    by_need = np.lexsort((conductance_w_k / loads.load_w, floor_k))
-    sample = by_need[:: max(1, len(by_need) // _SAMPLE)]
-    most_credit = prices[-1] * max(inlet_k[0], supply_k[0])
-    tariffs = [_tariff(blends, supply_k, prices, inlet_k, credit) for credit in np.linspace(0, most_credit, _CREDITS)]
-    best = max(filter(None, tariffs), key=lambda tariff: cost_eur(tariff, sample))
-    total_eur = sum(cost_eur(best, who) for who in np.array_split(everyone, 1 + len(everyone) * len(inlet_k) // _CHUNK))
-    return total_eur, float(best.loss_eur_k_w[0])
+        rows, least_eur = np.arange(len(who)), np.full(len(who), np.inf)
+        drawn_kg_s = np.zeros((len(self._supply_k), len(who)))
+        # Within a step the cost is concave in the temperature, so it is least at one end.
+        for pair, end in product(range(len(blends.price_eur_w)), (steps, steps + 1)):
+            fresh = blends.fresh_share[:, pair, end]
+            per_watt = blends.price_eur_w[pair, end] + (tariff.flow_eur_k_w[pair, end] + self._pump_eur_k_w) / cooling_k
+            cost_eur = loss_eur + load_w * np.where(np.isnan(per_watt), np.inf, per_watt)
+            if fares is not None:
+                for level in np.flatnonzero(fresh.any(axis=1)).tolist():
+                    cost_eur += fares.at(level, who, fresh[level] * flow_kg_s)
+            best = cost_eur.argmin(axis=1)
+            drawn_kg_s = np.where(cost_eur[rows, best] < least_eur, fresh[:, best] * flow_kg_s[rows, best], drawn_kg_s)
+            least_eur = np.minimum(least_eur, cost_eur[rows, best])
+        return float(least_eur.sum()), drawn_kg_s
 
 
 def _inlet_steps_k(supply_k: Array, floor_k: Array) -> Array:
@@ -93,29 +122,3 @@ def _inlet_steps_k(supply_k: Array, floor_k: Array) -> Array:
     inlet_k = supply_k[-1] - max(supply_k[-1] - floor_k.min(), 0.0) * depth
     inlet_k = np.union1d(inlet_k, supply_k[supply_k > inlet_k[0]])
     return np.append(inlet_k, inlet_k[-1])  # a last step of no width, in case there is no other
-
-
-def _blends(supply_k: Array, prices: Array, inlet_k: Array) -> _Blends:
-    source_k, source_price = np.append(0.0, supply_k), np.append(0.0, prices)
-    cool, hot = (index[:, None] for index in np.triu_indices(len(source_k), 1))
-    hot_share = (inlet_k - source_k[cool]) / (source_k[hot] - source_k[cool])
-    hot_share[(hot_share < 0) | (hot_share > 1)] = np.nan
-
-    def blend(values: Array) -> Array:
-        return values[cool] + hot_share * (values[hot] - values[cool])
-
-    return _Blends(blend(source_price), blend(1.0 * (source_k == 0)), blend(source_price * source_k))
-
-
-def _tariff(blends: _Blends, supply_k: Array, prices: Array, inlet_k: Array, credit: float) -> _Tariff | None:
-    """Return the tariff that charges pipes this much for their return's loss, or None if the proof forbids it."""
-    flow = blends.source_eur_k_w - inlet_k * blends.price_eur_w - credit * blends.spent_share
-    below_k = np.maximum(supply_k[0] - inlet_k, 0.0)
-    lowest, rounding = np.nanmin(flow, axis=0), 1e-12 * prices[-1] * supply_k[-1]
-    if (lowest[below_k == 0] < -rounding).any():
-        return None
-    rebate = (-lowest[below_k > 0] / below_k[below_k > 0]).max(initial=0.0)
-    if rebate > (prices + credit / supply_k).min():
-        return None
-    loss = np.nanmin(blends.source_eur_k_w + credit * (1 - blends.spent_share), axis=0)
-    return _Tariff(loss - rebate * inlet_k * (below_k > 0), np.maximum(flow + rebate * below_k, 0.0))

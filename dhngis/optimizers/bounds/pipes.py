@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dhngis.optimizers.bounds.core import Core
-from dhngis.optimizers.bounds.cuts import distance_cuts, steiner_shares
-from dhngis.optimizers.bounds.paths import path_shares
+from dhngis.optimizers.bounds.distance import distance_cuts
+from dhngis.optimizers.dual_ascent import dual_ascent
 from dhngis.physics import derived, equations
 from dhngis.physics.problem import Array, Index, Mask, Problem
-from dhngis.progress import Progress
 
 _BORE_STEPS = 200
 _FLOW_STEPS = 300
@@ -75,47 +74,49 @@ def branch_cost_eur(
     return float(np.where(allowed, cost_eur_m, np.inf).min(axis=1) @ routes.length_m[route] + idle_eur)
 
 
-def core_cost_eur(
-    problem: Problem, core: Core, table: PipeTable, flow_kg_s: Array, *, tries: int, tighten: Progress | None
-) -> float:
-    """Return a bound on all other pipes: the cheapest size along the shortest network, and more where flows gather."""
-    routes = problem.routes
-    demand_kg_s = core.gather(flow_kg_s)[0]
-    base_eur_m = table.price_eur_m.min()
-    extra_eur_m = np.where(table.allowed, table.price_eur_m + table.friction_eur_m, np.inf).min(axis=1) - base_eur_m
-    priced_m = routes.cost_factor * routes.length_m
-    required_m = priced_m[np.setdiff1d(np.flatnonzero(routes.required), core.branch_route)].sum()
-    chosen_m = np.where(routes.required, 0.0, priced_m)
-    carrying_m = np.minimum(priced_m, routes.length_m)
+class CorePipes:
+    """All other pipes: the cheapest size along the shortest network, and more where flows gather."""
 
-    # A trickle adds nothing to the base price, so part of that price is lent to make splitting a flow never pay.
-    shares_m, slack_m = steiner_shares(core.arcs, chosen_m, demand_kg_s, tries)
-    network_m = required_m + shares_m.sum()
-    thickness_m, beyond_kg_s = distance_cuts(core.arcs, carrying_m, demand_kg_s)
-    lent_eur_m = base_eur_m * np.append(0.0, np.geomspace(1e-3, 1, 30))
-    next_kg_s = np.append(table.flow_kg_s[1:], max(table.flow_kg_s[-1], beyond_kg_s.max(initial=0.0)))
-    rate = np.minimum.accumulate((extra_eur_m + lent_eur_m[:, None]) / next_kg_s, axis=1)
-    carried = np.bincount(table.row(beyond_kg_s), thickness_m * beyond_kg_s, minlength=len(next_kg_s))
-    bound_eur = float(((base_eur_m - lent_eur_m) * network_m + rate @ carried).max())
-    if tighten is None:
-        return bound_eur
+    def __init__(self, problem: Problem, core: Core, table: PipeTable, flow_kg_s: Array, tries: int) -> None:
+        routes = problem.routes
+        self._core, self._table, self._demand_kg_s = core, table, core.gather(flow_kg_s)[0]
+        self._base_eur_m = table.price_eur_m.min()
+        cheapest_eur_m = np.where(table.allowed, table.price_eur_m + table.friction_eur_m, np.inf).min(axis=1)
+        self._extra_eur_m = cheapest_eur_m - self._base_eur_m
+        priced_m = routes.cost_factor * routes.length_m
+        self._carrying_m = np.minimum(priced_m, routes.length_m)[core.arcs.route]
+        chosen_m = np.where(routes.required, 0.0, priced_m)[core.arcs.route]
+        shares_m, self._slack_m, _ = dual_ascent(core.arcs, chosen_m, core.sources(), self._demand_kg_s, tries=tries)
+        required_m = priced_m[np.setdiff1d(np.flatnonzero(routes.required), core.branch_route)].sum()
+        self._network_m = required_m + shares_m.sum()
 
-    offset_eur_m, slope = _lines_below(table.flow_kg_s, extra_eur_m, next_kg_s[-1])
-    lent = max(0.0, -offset_eur_m.min())
-    if lent > base_eur_m:
-        return bound_eur
-    arc_m = carrying_m[core.arcs.route]
-    fixed_eur = (base_eur_m - lent) * slack_m[:, None] + np.outer(arc_m, offset_eur_m + lent)
-    shares_eur = path_shares(core.arcs, fixed_eur, np.outer(arc_m, slope), demand_kg_s, tighten)
-    return max(bound_eur, float((base_eur_m - lent) * network_m + shares_eur.sum()))
+    def least_eur(self) -> float:
+        """Return a bound from the flows that must pass each distance from the plants."""
+        core, table = self._core, self._table
+        thickness_m, beyond_kg_s = distance_cuts(core.arcs, self._carrying_m, core.sources(), self._demand_kg_s)
+        # A trickle adds nothing to the base price, so part of that price is lent to make splitting a flow never pay.
+        lent_eur_m = self._base_eur_m * np.append(0.0, np.geomspace(1e-3, 1, 30))
+        next_kg_s = np.append(table.flow_kg_s[1:], max(table.flow_kg_s[-1], beyond_kg_s.max(initial=0.0)))
+        rate = np.minimum.accumulate((self._extra_eur_m + lent_eur_m[:, None]) / next_kg_s, axis=1)
+        carried = np.bincount(table.row(beyond_kg_s), thickness_m * beyond_kg_s, minlength=len(next_kg_s))
+        return float(((self._base_eur_m - lent_eur_m) * self._network_m + rate @ carried).max())
+
+    def as_lines(self) -> tuple[float, Array, Array] | None:
+        """Return what any network pays and, by arc and kind of pipe, a fixed cost and one per kg/s on top of that."""
+        offset_eur_m, slope = _lines_below(self._table.flow_kg_s, self._extra_eur_m)
+        lent_eur_m = max(0.0, -offset_eur_m.min())
+        if (kept_eur_m := self._base_eur_m - lent_eur_m) < 0:
+            return None
+        fixed_eur = kept_eur_m * self._slack_m[:, None] + np.outer(self._carrying_m, offset_eur_m + lent_eur_m)
+        return float(kept_eur_m * self._network_m), fixed_eur, np.outer(self._carrying_m, slope)
 
 
-def _lines_below(flow_kg_s: Array, cost_eur_m: Array, most_kg_s: float) -> tuple[Array, Array]:
+def _lines_below(flow_kg_s: Array, cost_eur_m: Array) -> tuple[Array, Array]:
     """Return the offsets and slopes of a few lines, of which at every flow one lies below the rising cost."""
     cost_eur_m = np.minimum(cost_eur_m, cost_eur_m[np.isfinite(cost_eur_m)].max())
-    next_kg_s = np.append(flow_kg_s[1:], most_kg_s)
+    next_kg_s = np.append(flow_kg_s[1:], flow_kg_s[-1])
     corners = np.append(0, np.linspace(len(flow_kg_s) // 2, len(flow_kg_s) - 1, _KINDS).astype(int))
-    lines = []
+    lines = [(cost_eur_m[-1], 0.0)]  # for flows beyond the table
     for low, high in pairwise(corners):
         slope = (cost_eur_m[high] - cost_eur_m[low]) / (flow_kg_s[high] - flow_kg_s[low])
         lines.append(((cost_eur_m - slope * next_kg_s)[low : high + 1].min(), slope))

@@ -23,9 +23,7 @@ def linear_prices(problem: Problem, demand_w: Array) -> tuple[Array, float]:
     unused = capacity_eur_w - surcharge.sum(axis=0)
     surcharge[0] += np.maximum(unused, 0.0)
     handed_back_eur = np.maximum(-unused[limited], 0.0) @ limit_w[limited]
-    return heat_eur_w + surcharge, float(
-        problem.prices.capital_factor * problem.plants.fixed_cost_eur.min() - handed_back_eur
-    )
+    return heat_eur_w + surcharge, float(derived.opening_eur(problem).min() - handed_back_eur)
 
 
 def _dispatch_surcharge(heat_eur_w: Array, capacity_eur_w: Array, limit_w: Array, demand_w: Array) -> Array:

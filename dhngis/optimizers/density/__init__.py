@@ -9,9 +9,8 @@ from dhngis.optimizers.density.continuation import Continuation
 from dhngis.optimizers.density.relaxation import Relaxation
 from dhngis.optimizers.density.rounding import real_design
 from dhngis.optimizers.sizing import size_network
-from dhngis.optimizers.sizing.forest import rank
 from dhngis.physics.problem import Layout, Problem
-from dhngis.physics.state import Simulation
+from dhngis.physics.state import Simulation, rank
 from dhngis.progress import Progress
 from dhngis.settings.model import SolverSettings
 

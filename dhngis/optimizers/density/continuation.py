@@ -11,7 +11,7 @@ from dhngis.optimizers.density.objective import Evaluation, Objective, Penalty
 from dhngis.optimizers.density.relaxation import Design, Relaxation
 from dhngis.optimizers.density.schedule import Round, economic_diameter_m, plan_rounds
 from dhngis.physics.problem import Array, Layout
-from dhngis.progress import Progress
+from dhngis.progress import Progress, StoppedError
 
 _STATE_TOLERANCE = 2e-2
 """Of Newton's last step. The error that remains is about its square."""
@@ -21,10 +21,6 @@ _LARGEST_LOG_MOVE = 1.0
 _MOST_REPEATS = 30
 _SETTLED_GAIN = 5e-5
 _LEAST_START_SHARE = 1e-3
-
-
-class _StoppedError(Exception):
-    """Leaves the NLP solver when the time is up."""
 
 
 class Continuation:
@@ -59,7 +55,7 @@ class Continuation:
             before_eur = self.best.cost_eur
             try:
                 self._descend(round_, progress)
-            except _StoppedError:
+            except StoppedError:
                 return False
             if number >= len(self.rounds) - 1 and before_eur - self.best.cost_eur < _SETTLED_GAIN * before_eur:
                 break
@@ -117,8 +113,7 @@ class Continuation:
         def added_cost_eur(scaled: Array) -> tuple[float, Array]:
             if not scaled.any():
                 return 0.0, unit * _flat(first.gradient)
-            if progress.should_stop:
-                raise _StoppedError
+            progress.check()
             moved = origin + unit * scaled
             design = Design(moved[:count], moved[count:].reshape(shape))
             try:

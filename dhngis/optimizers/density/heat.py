@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dhngis.optimizers.density.relaxation import Relaxation
-from dhngis.physics.equations import required_inlet_c
-from dhngis.physics.jit import kernel
-from dhngis.physics.problem import Array, Water
+from dhngis.physics.mesh_kernels import required_inlets
+from dhngis.physics.problem import Array
 
 _EXCHANGE = 2.0
 _LEAST_EXCHANGE_KG_S = 1e-7
@@ -29,16 +28,15 @@ class Streams:
         self.to_start_kg_s: Array = (self._both_kg_s - flow_kg_s) / 2
         self.kept: Array = np.exp(-loss_kg_s / self._both_kg_s)
 
-    def cooling(self, start_k: Array, end_k: Array) -> tuple[Array, Array]:
-        """Return the pipe's terms in the energy balances of its start and its end, in kg K/s."""
-        return self.to_start_kg_s * (start_k - self.kept * end_k), self.to_end_kg_s * (end_k - self.kept * start_k)
-
     def cooling_by_flow(self, start_k: Array, end_k: Array) -> tuple[Array, Array]:
-        """Return the slopes of ``cooling`` by the flow."""
+        """Return the slopes by the flow of the pipe's terms in the energy balances of its start and its end.
+
+        The start's is ``to_start_kg_s * (start_k - kept * end_k)``, and the end's mirrors it.
+        """
         return self._slopes(start_k, end_k, 1.0, 0.0, self._flow_kg_s / self._both_kg_s)
 
     def cooling_by_loss(self, start_k: Array, end_k: Array) -> tuple[Array, Array]:
-        """Return the slopes of ``cooling`` by the conductance to the ground."""
+        """Return the slopes of the same terms by the conductance to the ground."""
         return self._slopes(start_k, end_k, 0.0, 1.0, _EXCHANGE * self._exchange_kg_s / self._both_kg_s)
 
     def _slopes(self, start_k: Array, end_k: Array, flow: float, loss: float, both: Array) -> tuple[Array, Array]:
@@ -63,9 +61,10 @@ class Valves(NamedTuple):
 def valves(relaxation: Relaxation, flow_kg_s: Array) -> Valves:
     """Return the inlet that goes with each flow. Near a valve's widest it falls short, so a state always exists."""
     problem = relaxation.problem
-    inlet_c, slope = _required_inlets_c(
-        flow_kg_s, relaxation.load_w, relaxation.mean_k, problem.room_c, problem.consumers.min_return_c, problem.water
-    )
+    no_floor_c, min_return_c = np.full(flow_kg_s.size, -np.inf), np.tile(problem.consumers.min_return_c, len(flow_kg_s))
+    draws = flow_kg_s.ravel(), relaxation.load_w.ravel(), relaxation.mean_k.ravel()
+    required = required_inlets(*draws, float(problem.room_c), no_floor_c, min_return_c, problem.water)
+    inlet_c, slope = (column.reshape(flow_kg_s.shape) for column in required)
     # A bypass opens by degrees. Neighbours that all sat on one exact floor would leave their flows undetermined.
     droop_k = _BYPASS_DROOP_K * np.log(flow_kg_s / relaxation.floor_flow_kg_s)
     floor_c = problem.consumers.min_supply_c - droop_k
@@ -78,16 +77,3 @@ def valves(relaxation: Relaxation, flow_kg_s: Array) -> Valves:
     shortfall_k[0] += bypassing[0] * droop_k[0]
     rise_k[0] += bypassing[0] * _BYPASS_DROOP_K
     return Valves(inlet_k, inlet_slope_k, shortfall_k, rise_k)
-
-
-@kernel
-def _required_inlets_c(
-    flow_kg_s: Array, load_w: Array, mean_k: Array, room_c: float, min_return_c: Array, water: Water
-) -> tuple[Array, Array]:
-    inlet_c, slope = np.empty_like(flow_kg_s), np.empty_like(flow_kg_s)
-    for t in range(flow_kg_s.shape[0]):
-        for c in range(flow_kg_s.shape[1]):
-            inlet_c[t, c], slope[t, c] = required_inlet_c(
-                flow_kg_s[t, c], load_w[t, c], mean_k[t, c], room_c, -np.inf, min_return_c[c], water
-            )
-    return inlet_c, slope

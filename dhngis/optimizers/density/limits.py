@@ -4,6 +4,7 @@ import numpy as np
 
 from dhngis.optimizers.density.pipes import Pipes
 from dhngis.optimizers.density.relaxation import Relaxation
+from dhngis.optimizers.sizing.bores import steepest_flow_kg_s
 from dhngis.physics import equations
 from dhngis.physics.problem import Array
 
@@ -23,12 +24,7 @@ class FlowLimits:
         self._relaxation, self._whole_eur = relaxation, trench_eur_m * relaxation.length_m
         self._existing = relaxation.existing_diameter_m > 0
         self._bore_m = np.where(self._existing, relaxation.existing_diameter_m, 0.06)
-        self._steep_kg_s = np.full(len(self._bore_m), np.inf)
-        if np.isfinite(problem.limits.gradient_pa_m):
-            self._steep_kg_s[:] = 1.0
-            for _ in range(8):
-                gradient_pa_m = equations.gradient_pa_m(self._steep_kg_s, self._bore_m, problem.pipe, problem.water)
-                self._steep_kg_s *= (problem.limits.gradient_pa_m / gradient_pa_m) ** 0.53
+        self._steep_kg_s = steepest_flow_kg_s(problem, self._bore_m)
 
     def charge(self, flow_kg_s: Array, sizing_factor: Array, pipes: Pipes) -> tuple[float, Array, Array]:
         """Return the charge, and its slopes by flow and by log diameter. A vanished pipe has no limits."""

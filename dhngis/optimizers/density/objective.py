@@ -61,7 +61,7 @@ class Objective:
         problem, plants = relaxation.problem, relaxation.plants
         self._heat_eur_w = derived.heat_eur_w(problem)[:, plants]
         self._capacity_eur_w = derived.capacity_eur_w(problem)[plants]
-        self._fixed_eur = problem.prices.capital_factor * problem.plants.fixed_cost_eur[plants]
+        self._fixed_eur = derived.opening_eur(problem)[plants]
         self._peak_w = float(relaxation.load_w[0].sum())
         trench_eur_m = 1 + problem.prices.capital_factor * float(
             equations.smooth_trench_eur_m(problem.pipe.min_diameter_m, problem.pipe)

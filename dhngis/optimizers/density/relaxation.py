@@ -6,6 +6,7 @@ import numpy as np
 
 from dhngis.physics import derived, equations, graph
 from dhngis.physics.problem import Array, Index, Mask, Problem
+from dhngis.physics.transport import sum_by
 
 _OPEN_VALVE_COOLING_K = 5.0
 
@@ -53,10 +54,7 @@ class Relaxation:
 
         count = len(consumers.node)
         self.peak_share = derived.peak_share(problem, np.bincount(self.consumer_part)[self.consumer_part].astype(float))
-        everyone = np.ones(count, dtype=bool)
-        loads = [derived.period_loads(problem, t, everyone, self.peak_share) for t in range(self.period_count)]
-        self.load_w: Array = np.array([period.load_w for period in loads])
-        self.mean_k: Array = np.array([period.mean_k for period in loads])
+        self.load_w, self.mean_k = derived.all_loads(problem, share=self.peak_share)
         self.ground_c: Array = problem.periods.ground_c[:, None]
         supply_c = problem.plants.supply_c[self.plants]
         self.plant_excess_k: Array = supply_c - self.ground_c
@@ -80,4 +78,4 @@ class Relaxation:
 
     def at_nodes(self, nodes: Index, values: Array) -> Array:
         """Return the sum of the values at each node."""
-        return np.bincount(nodes.ravel(), values.ravel(), self.node_count).astype(float, copy=False)
+        return sum_by(nodes.ravel(), values.ravel(), self.node_count)

@@ -1,16 +1,14 @@
 """From a relaxed design to a real one: which pipes have vanished, and what each plant gives."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
+from dhngis.optimizers.arcs import Arcs, both_ways, cheapest_paths
 from dhngis.optimizers.density.objective import Evaluation
 from dhngis.optimizers.density.relaxation import Relaxation
 from dhngis.optimizers.sizing import size_network
-from dhngis.optimizers.sizing.forest import rank
 from dhngis.physics import graph
 from dhngis.physics.problem import Array, Index, Mask
-from dhngis.physics.state import Simulation
+from dhngis.physics.state import Simulation, rank
 
 _LEAST_SHARE = 1e-30
 _IDLE_PLANT_SHARE = 0.01
@@ -77,18 +75,9 @@ def _main_feeders(relaxation: Relaxation, flow_kg_s: Array, fed_kg_s: Array) -> 
     start, end, plant = relaxation.start[0], relaxation.end[0], relaxation.plant_node[0]
     source = relaxation.node_count // relaxation.period_count
     allowed = np.concatenate([relaxation.one_way >= 0, relaxation.one_way <= 0, fed_kg_s > 0])
-    tail = np.concatenate([start, end, np.full(len(plant), source)])[allowed]
-    head = np.concatenate([end, start, plant])[allowed]
-    route = np.concatenate([np.arange(len(start))] * 2 + [np.full(len(plant), -1)])[allowed]
+    pumps = Arcs(np.full(len(plant), -1), np.full(len(plant), source), plant)
+    arcs = Arcs(*map(np.append, both_ways(start, end), pumps)).select(allowed)
     inflow_kg_s = np.maximum(np.concatenate([flow_kg_s, -flow_kg_s, fed_kg_s])[allowed], _LEAST_SHARE)
-    surprise = 1e-9 + np.log(np.bincount(head, inflow_kg_s + 1e-12)[head] / inflow_kg_s)
-    # Of parallel routes only the fullest counts.
-    order = np.argsort(surprise, kind="stable")
-    arcs = order[np.unique((tail * (source + 1) + head)[order], return_index=True)[1]]
-    ends = tail[arcs].astype(np.intc), head[arcs].astype(np.intc)
-    ways = coo_array((surprise[arcs], ends), shape=(source + 1,) * 2).tocsr()
-    upstream = dijkstra(ways, indices=source, return_predecessors=True)[1].astype(np.int64)
-    arcs = arcs[upstream[head[arcs]] == tail[arcs]]
-    feeder = np.full(source + 1, -1)
-    feeder[head[arcs]] = route[arcs]
-    return upstream, feeder
+    surprise = 1e-9 + np.log(np.bincount(arcs.head, inflow_kg_s + 1e-12)[arcs.head] / inflow_kg_s)
+    paths = cheapest_paths(arcs, surprise, np.arange(source + 1) == source)
+    return paths.before, paths.route

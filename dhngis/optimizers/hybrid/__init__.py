@@ -9,10 +9,9 @@ import numpy as np
 
 from dhngis.errors import DhngisError, InputError
 from dhngis.optimizers.hybrid.rounds import STAGE, Rounds
-from dhngis.optimizers.hybrid.search import StoppedError
 from dhngis.optimizers.sizing import size_network
 from dhngis.physics.problem import Layout, Problem
-from dhngis.progress import Progress
+from dhngis.progress import Progress, StoppedError
 from dhngis.settings.model import SolverSettings
 
 _DENSITY_EFFORT = 4
@@ -55,7 +54,7 @@ def _search(
 
     worth_trying = settings.effort >= _DENSITY_EFFORT or any(b.limit != "capacity" for b in rounds.best.breaches)
     if worth_trying and settings.start != "uniform" and len(problem.routes.start) <= _DENSITY_ROUTES:
-        rounds.check_time()
+        progress.check()
         with suppress(DhngisError):  # it refuses some settings, and the other starts remain
             rounds.adopt(_density_start(problem, progress), "density start")
             rounds.settle()

@@ -56,24 +56,21 @@ def build_model(problem: Problem, space: Space) -> Model:
     """Return what the judge needs."""
     consumers, plants, routes, prices = problem.consumers, problem.plants, problem.routes, problem.prices
     count, sizes = len(consumers.node), offered_sizes(problem)
-    loads = [
-        derived.period_loads(problem, period, np.ones(count, dtype=bool), np.ones(count))
-        for period in range(len(problem.periods.hours))
-    ]
+    load_w, mean_k = derived.all_loads(problem)
     dug_m = prices.capital_factor * routes.length_m * routes.cost_factor
     existing_m = routes.existing_diameter_m
-    elevation_m = np.zeros(len(space.weight))
-    elevation_m[: problem.node_count] = problem.elevation_m
-    elevation_m[space.seat] = problem.elevation_m[consumers.node]
+    column_pa = np.zeros(len(space.weight))
+    column_pa[: problem.node_count] = derived.column_pa(problem)
+    column_pa[space.seat] = column_pa[consumers.node]
     return Model(
         consumers=_records(
             _CONSUMER,
             count,
             consumers.min_supply_c,
             consumers.min_return_c,
-            derived.least_inlet_c(problem) + derived.HEATING_MARGIN_K,
-            consumers.load_w[1:].max(axis=0, initial=0.0) / consumers.load_w[0],
-            prices.capital_factor * prices.connection_cost_eur - derived.reward_eur(problem),
+            derived.least_supply_c(problem),
+            derived.least_peak_share(problem),
+            derived.connection_eur(problem) - derived.reward_eur(problem),
         ),
         plants=_records(
             _PLANT,
@@ -81,9 +78,9 @@ def build_model(problem: Problem, space: Space) -> Model:
             plants.supply_c,
             plants.capacity_w,
             derived.capacity_eur_w(problem),
-            prices.capital_factor * plants.fixed_cost_eur,
+            derived.opening_eur(problem),
         ),
-        periods=_records(_PERIOD, len(loads), problem.periods.ground_c, derived.pump_eur_w(problem)),
+        periods=_records(_PERIOD, len(load_w), problem.periods.ground_c, derived.pump_eur_w(problem)),
         links=_records(
             _LINK,
             len(space.edges),
@@ -93,10 +90,10 @@ def build_model(problem: Problem, space: Space) -> Model:
             dug_m,
             routes.required * dug_m * sizes.trench_eur_m[0],
         ),
-        load_w=np.array([period.load_w for period in loads]),
-        mean_k=np.array([period.mean_k for period in loads]),
+        load_w=load_w,
+        mean_k=mean_k,
         heat_eur_w=derived.heat_eur_w(problem),
-        column_pa=problem.water.density_kg_m3 * equations.GRAVITY_M_S2 * elevation_m,
+        column_pa=column_pa,
         sizes=sizes,
         room_c=problem.room_c,
         simultaneity=problem.simultaneity,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dhngis.optimizers.hybrid.space import Records
-from dhngis.optimizers.sizing.bores import largest_flow_kg_s
+from dhngis.optimizers.sizing.bores import largest_flow_kg_s, offered_bores_m
 from dhngis.physics import derived, equations
 from dhngis.physics.jit import step
 from dhngis.physics.problem import Array, Index, Limits, PipeModel, Problem, Water
@@ -45,8 +45,7 @@ class Sizes(NamedTuple):
 
 def offered_sizes(problem: Problem) -> Sizes:
     """Return the sizes on offer. The last stands twice, so that each has a next."""
-    pipe, listed = problem.pipe, len(problem.catalogue.dn) > 0
-    bore_m = problem.catalogue.diameter_m if listed else np.geomspace(pipe.min_diameter_m, pipe.max_diameter_m, 128)
+    listed, bore_m = len(problem.catalogue.dn) > 0, offered_bores_m(problem, 128)
     bore_m = np.append(bore_m, bore_m[-1] * (1 + 1e-9))
     conductance, price = derived.conductance_w_m_k(problem, bore_m), derived.trench_eur_m(problem, bore_m)
     return Sizes(bore_m, largest_flow_kg_s(problem, bore_m), conductance, price, listed)

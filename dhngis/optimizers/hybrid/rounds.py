@@ -15,11 +15,11 @@ import numpy as np
 from dhngis.optimizers.hybrid.search import Trial, new_search
 from dhngis.optimizers.hybrid.space import decisions, used_edges
 from dhngis.optimizers.hybrid.starts import fresh_tree, required_tree, reselect, tree_of, with_others
-from dhngis.optimizers.sizing import rank, size_network
+from dhngis.optimizers.sizing import size_network
 from dhngis.physics import derived, graph
 from dhngis.physics.problem import Layout, Problem
 from dhngis.physics.simulate import simulate
-from dhngis.physics.state import Simulation
+from dhngis.physics.state import Simulation, rank
 from dhngis.progress import Progress
 from dhngis.settings.model import SolverSettings
 
@@ -100,14 +100,10 @@ class Rounds:
             return
         from dhngis.optimizers.sharing import share_networks
 
-        self._search.check_time()
+        self._progress.check()
         shared = share_networks(self._problem, sorted(self._forests.values(), key=rank), self._progress)
         self._others += filter(None, [shared])
-        self._search.check_time()
-
-    def check_time(self) -> None:
-        """Raise StoppedError if the search should end."""
-        self._search.check_time()
+        self._progress.check()
 
     def _best_two(self) -> list[Trial]:
         return (self._trials * 2)[:2]
@@ -135,13 +131,13 @@ class Rounds:
 
     def _round(self, chains: Sequence[_Chain], done: float, to_size: int = 1) -> None:
         """Run chains side by side, size the best trees, and fit the estimate to the best."""
-        self._search.check_time()
+        self._progress.check()
         generators = map(np.random.default_rng, self._seeds.spawn(len(chains)))
         found = self._pool.map(lambda chain, rng: chain(rng), chains, generators)
         unique = {self._search.fingerprint(t.tree): t for trials in (*found, self._trials) for t in trials}
         elite = sorted(unique.values(), key=lambda trial: trial.rank)[:_ELITE]
         for trial in elite[:to_size]:
-            self._search.check_time()
+            self._progress.check()
             self._size(trial)
         best, self._done = self.best, max(self._done, done)
         self._progress(STAGE, self._done, None if best.breaches else best.costs.total_eur)

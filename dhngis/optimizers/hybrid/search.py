@@ -42,10 +42,6 @@ class Trial(NamedTuple):
         return float(total[EXCESS]), float(total[COST])
 
 
-class StoppedError(Exception):
-    """The time is up, or the user asked to stop."""
-
-
 @dataclass(frozen=True)
 class Search:
     """What all threads share. None of it changes."""
@@ -73,7 +69,7 @@ class Search:
         tree, scratch = tree.copy(), new_scratch(self.space)
         steps = max(30, tries // _TRIES_PER_CALL)
         for heat_eur in np.geomspace(hot_eur, cold_eur, steps) if len(self.space.movable) else ():
-            self.check_time()
+            self.progress.check()
             moves.anneal(self.space, self.tariff, tree, scratch, rng, heat_eur, 0.0, tries // steps + 1, -1)
         return tree
 
@@ -96,7 +92,7 @@ class Search:
         # Some moves are judged whatever the estimate says of them: on a small graph, many.
         blind_share = np.clip(10 / max(len(self.space.movable), 1), 0.05, 0.6)
         for done in range(verdicts if len(self.space.movable) else 0):
-            self.check_time()
+            self.progress.check()
             allowed_eur = hot_eur * (1 - done / verdicts) ** 2 * rng.exponential()
             blind = rng.random() < (0.5 if current.rank[0] else blind_share)
             screen_eur = np.inf if blind else allowed_eur + 2 * doubt_eur
@@ -136,11 +132,6 @@ class Search:
         habits = Habits(*(np.where(used, new, old) for new, old in zip(found, before, strict=True)))
         space, tariff = price_space(self.problem, self.space, habits)
         return replace(self, space=space, habits=habits, tariff=tariff)
-
-    def check_time(self) -> None:
-        """Raise StoppedError if the search should end."""
-        if self.progress.should_stop:
-            raise StoppedError
 
 
 def new_search(problem: Problem, progress: Progress) -> Search:

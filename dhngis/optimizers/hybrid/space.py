@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dhngis.physics import derived, equations, graph
+from dhngis.physics import derived, graph
 from dhngis.physics.problem import Array, Index, Mask, Problem
 
 Records = NDArray[np.void]
@@ -54,11 +54,9 @@ class Space(NamedTuple):
 
 def nominal_flow_kg_s(problem: Problem, supply_c: Array | float) -> Array:
     """Return each consumer's full-load flow from a plant of this temperature, with some cooling on the way."""
-    consumers = problem.consumers
-    mean_k = equations.needed_mean_excess_k(consumers.load_w[0], consumers.radiator_xi, consumers.radiator_n)
     inlet_c = supply_c - np.clip(0.3 * (supply_c - derived.least_inlet_c(problem)), 0.0, 3.0)
-    cooling_k = equations.cooling_k(inlet_c, mean_k, problem.room_c, consumers.min_return_c)
-    return consumers.load_w[0] / (problem.water.heat_capacity_j_kg_k * np.maximum(cooling_k, 1.0))
+    cooling_k = np.maximum(derived.peak_cooling_k(problem, inlet_c), 1.0)
+    return problem.consumers.load_w[0] / (problem.water.heat_capacity_j_kg_k * cooling_k)
 
 
 def build_space(problem: Problem) -> Space:

@@ -66,7 +66,7 @@ def sizing_share(problem: Problem, space: Space, load: Array) -> Array:
 
 def price_space(problem: Problem, space: Space, habits: Habits) -> tuple[Space, Tariff]:
     """Return the space with its edges priced, and the tariff."""
-    routes, plants, prices = problem.routes, problem.plants, problem.prices
+    routes, plants = problem.routes, problem.plants
     total = float(space.weight.sum())
     load = total * (np.arange(_CELLS + 2) / _CELLS) ** 2
     table = np.zeros((len(plants.node) + 1, len(load), 4))
@@ -78,7 +78,7 @@ def price_space(problem: Problem, space: Space, habits: Habits) -> tuple[Space, 
     reward_eur = derived.reward_eur(problem)
     least_dig, least_run = table[:-1, 0, DIG].mean(), table[:-1, 0, RUN].mean()
     worth_eur = serve_eur.min(axis=1).sum() + reward_eur.sum() + least_dig * routes.length_m.sum()
-    too_cold = plants.supply_c <= derived.least_inlet_c(problem)[:, None] + derived.HEATING_MARGIN_K
+    too_cold = plants.supply_c <= derived.least_supply_c(problem)[:, None]
     by_node_eur = [
         sum_by(space.seat, column, len(space.weight)) for column in (serve_eur + 10 * worth_eur * too_cold).T
     ]
@@ -87,7 +87,7 @@ def price_space(problem: Problem, space: Space, habits: Habits) -> tuple[Space, 
     edges["fixed_eur"] = np.concatenate(
         [
             -least_dig * routes.required * routes.length_m * routes.cost_factor,  # paid whether used or not
-            prices.capital_factor * plants.fixed_cost_eur,
+            derived.opening_eur(problem),
             reward_eur[optional],
             np.zeros(optional.sum()),
         ]
@@ -111,18 +111,17 @@ def price_space(problem: Problem, space: Space, habits: Habits) -> tuple[Space, 
 
 def _serve_eur(problem: Problem, habits: Habits) -> Array:
     """Return, by consumer and plant, the cost of its own heat, capacity and connection."""
-    load_w, prices = problem.consumers.load_w, problem.prices
+    load_w = problem.consumers.load_w
     # One share for all plants: with one each, a plant that serves few would never be offered more.
     peak_w = load_w[0] * derived.peak_share(problem, float(habits.consumers.min()))
     supply_eur = load_w.T @ derived.heat_eur_w(problem) + np.outer(peak_w, derived.capacity_eur_w(problem))
-    return supply_eur + prices.capital_factor * prices.connection_cost_eur
+    return supply_eur + derived.connection_eur(problem)
 
 
 def _cheapest_pipes(problem: Problem, plant: int, flow_kg_s: Array, habits: Habits) -> Array:
     """Return the table's rows for these flows. Catalogue steps are smoothed: these flows are too rough to hit them."""
     pipe, catalogue, water = problem.pipe, problem.catalogue, problem.water
-    price_eur_w = derived.heat_eur_w(problem)[:, plant]
-    price_eur_w[0] += derived.capacity_eur_w(problem)[plant]
+    price_eur_w = derived.output_eur_w(problem)[:, plant]
     both_c = 2 * problem.plants.supply_c[plant] - habits.cooling_k[plant] - 3.0
     loss_eur_w_k = price_eur_w @ (both_c - 2 * problem.periods.ground_c)
 

@@ -28,14 +28,10 @@ class PlantEstimate:
         consumers, supply_c = problem.consumers, problem.plants.supply_c[plant]
         inlet_c = supply_c - _CHILL * (supply_c - derived.least_inlet_c(problem))
         share = derived.peak_share(problem, usable.sum())
-        loads = [derived.period_loads(problem, t, usable, share) for t in range(len(problem.periods.hours))]
-        load_w = np.array([period.load_w for period in loads])
-        cooling_k = np.array(
-            [equations.cooling_k(inlet_c, x.mean_k, problem.room_c, consumers.min_return_c) for x in loads]
-        )
+        load_w, mean_k = derived.all_loads(problem, usable, share)
+        cooling_k = equations.cooling_k(inlet_c, mean_k, problem.room_c, consumers.min_return_c)
         flow_kg_s = load_w / (problem.water.heat_capacity_j_kg_k * np.maximum(cooling_k, 0.1))
-        heat_eur_w = derived.heat_eur_w(problem)[:, plant].copy()
-        heat_eur_w[0] += derived.capacity_eur_w(problem)[plant]
+        heat_eur_w = derived.output_eur_w(problem)[:, plant]
         self._pump_eur_pa_kg_s = derived.pump_eur_w(problem) / problem.water.density_kg_m3
 
         self.serving_eur = (

@@ -80,8 +80,8 @@ def _add_simultaneous_flows(model: Any, net: Superstructure, block: Any) -> None
 def _add_pressure_rating(model: Any, net: Superstructure, block: Any) -> None:
     """Supply and return lie evenly about a network's mean pressure, between the boiling margin and the rating."""
     problem, limits = net.problem, net.problem.limits
-    height_m = problem.elevation_m - problem.elevation_m.min()
-    column_kpa = (problem.water.density_kg_m3 * equations.GRAVITY_M_S2 * height_m / 1e3).tolist()
+    column_pa = derived.column_pa(problem)
+    column_kpa = ((column_pa - column_pa.min()) / 1e3).tolist()
     margin_kpa = limits.boiling_margin_pa / 1e3
     block.mean_kpa = pyo.Var(list(net.plants), bounds=(0, MOST_KPA), initialize=margin_kpa, doc="At the lowest height")
     constraints(block, "rating return_margin supply_margin")

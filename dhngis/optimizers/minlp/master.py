@@ -8,14 +8,14 @@ from pyomo.environ import Constraint
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from dhngis.optimizers.arcs import both_ways, cheapest_paths
 from dhngis.optimizers.minlp.estimate import PlantEstimate
 from dhngis.optimizers.minlp.model import added_constraints
 from dhngis.optimizers.minlp.values import ModelValues
 from dhngis.optimizers.solvers.linear import IntegerResult, LinearProgram
 from dhngis.optimizers.solvers.nonlinear import bounds_as_arrays
-from dhngis.optimizers.steiner.cuts import dual_ascent, violated_cuts
+from dhngis.optimizers.steiner.cuts import packed_cuts, violated_cuts
 from dhngis.optimizers.steiner.graph import Graph, directed_graph
-from dhngis.optimizers.steiner.paths import distances
 from dhngis.physics import derived
 from dhngis.physics.problem import Array, Index, Mask
 from dhngis.physics.state import Simulation
@@ -45,7 +45,7 @@ class Master:
         whole = directed_graph(problem, columns.lower[values.connected] > 0.5)
         self._graph = Graph(net.arc_arrays, whole.need_c, whole.supply_c)
         weight_m = (problem.routes.length_m * (1 + problem.routes.cost_factor))[net.arc_arrays.route]
-        self._add_cuts(dual_ascent(self._graph, weight_m, Progress())[2])
+        self._add_cuts(packed_cuts(self._graph, weight_m)[2])
         least_w = problem.consumers.load_w[0] * derived.peak_share(problem, len(net.consumers))
         for plant in np.flatnonzero(np.isfinite(problem.plants.capacity_w)):
             self._add_row(values.serves[:, plant], least_w / problem.plants.capacity_w[plant], 1.0)
@@ -106,8 +106,7 @@ class Master:
     def _far_arcs(self, around: Array, nearest: int) -> Mask:
         routes, arcs, unused = self._problem.routes, self._values.net.arc_arrays, self.unused_routes(around)
         centre = np.arange(self._problem.node_count) == routes.start[self._random.choice(unused)]
-        ends = np.append(routes.start, routes.end), np.append(routes.end, routes.start)
-        distance_m = distances(*ends, np.tile(routes.length_m, 2), centre)
+        distance_m = cheapest_paths(both_ways(routes.start, routes.end), np.tile(routes.length_m, 2), centre).cost
         near_first = np.argsort(distance_m[routes.start[unused]] + distance_m[routes.end[unused]], kind="stable")
         return np.isin(arcs.route, unused[near_first[nearest:]])
 
@@ -125,9 +124,9 @@ class Master:
         # What a consumer costs at best goes on `connected`, where it is a constant unless the consumer is optional.
         least_eur = np.where(values.net.hot_enough, serving_eur, np.inf).min(axis=1)
         cost[values.serves] = serving_eur - least_eur[:, None]
-        connecting_eur = least_eur + problem.prices.capital_factor * problem.prices.connection_cost_eur
+        connecting_eur = least_eur + derived.connection_eur(problem)
         cost[values.connected] = problem.consumers.optional * (connecting_eur - derived.reward_eur(problem))
-        cost[values.plant_used] = problem.prices.capital_factor * problem.plants.fixed_cost_eur
+        cost[values.plant_used] = derived.opening_eur(problem)
         for plant, estimate in enumerate(self._estimates):
             cost[values.feeds[:, plant]], cost[values.load_kw[:, plant]] = estimate.tangents(load_kw, pump_weight)
         return cost

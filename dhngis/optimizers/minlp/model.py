@@ -147,7 +147,7 @@ def _add_simultaneity(model: Model, net: Superstructure) -> None:
     for plant in net.plants:
         count = sum(model.serves[consumer, plant] for consumer in net.consumers)
         model.network_share[plant] = expressions.simultaneous_share(count)
-    other_periods = problem.consumers.load_w[1:].max(axis=0, initial=0.0) / problem.consumers.load_w[0]
+    other_periods = derived.least_peak_share(problem)
     for consumer, c in net.consumers.items():
         share = sum(model.serves[consumer, plant] * model.network_share[plant] for plant in net.plants)
         model.peak_share[consumer] = expressions.larger(share + 1 - model.connected[consumer], float(other_periods[c]))
@@ -158,7 +158,7 @@ def _add_cost(model: Model, net: Superstructure) -> None:
     problem, prices = net.problem, net.problem.prices
     weight_m = (problem.routes.length_m * problem.routes.cost_factor).tolist()
     capacity_eur_kw = (1e3 * derived.capacity_eur_w(problem)).tolist()
-    fixed_eur = (prices.capital_factor * problem.plants.fixed_cost_eur).tolist()
+    fixed_eur = derived.opening_eur(problem).tolist()
     heat_eur_kw, pump_eur_w = (1e3 * derived.heat_eur_w(problem)).tolist(), derived.pump_eur_w(problem).tolist()
     outputs = [
         (t, period, p, plant) for t, period in enumerate(model.period.values()) for plant, p in net.plants.items()
@@ -183,9 +183,7 @@ def _add_cost(model: Model, net: Superstructure) -> None:
     model.pump_cost_eur = pyo.Expression(
         expr=sum(pump_eur_w[t] * period.pump_w[plant] for t, period, _, plant in outputs)
     )
-    model.connection_cost_eur = pyo.Expression(
-        expr=prices.capital_factor * prices.connection_cost_eur * sum(model.connected.values())
-    )
+    model.connection_cost_eur = pyo.Expression(expr=derived.connection_eur(problem) * sum(model.connected.values()))
     parts = "pipe", "capacity", "heat", "pump", "connection"
     model.total_cost_eur = pyo.Expression(expr=sum(model.component(f"{part}_cost_eur") for part in parts))
     rewards = zip(derived.reward_eur(problem).tolist(), model.connected.values(), strict=True)

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 
 from dhngis.optimizers.minlp import expressions
@@ -135,8 +134,7 @@ def _add_temperatures(model: Any, net: Superstructure, block: Any, ground_c: flo
 def _add_consumers(model: Any, net: Superstructure, block: Any, period: int) -> None:
     """Each consumer takes its load. Where a floor holds, water bypasses the radiator and A.13 has room to spare."""
     problem, consumers = net.problem, net.problem.consumers
-    everyone = np.ones(len(net.consumers), dtype=bool)
-    loads = derived.period_loads(problem, period, everyone, everyone.astype(float))
+    loads = derived.period_loads(problem, period)
     constraints(block, "demand radiator simple_radiator inlet_floor cools")
     for consumer, c in net.consumers.items():
         connected, mean_k = model.connected[consumer], float(loads.mean_k[c])

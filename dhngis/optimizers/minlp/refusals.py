@@ -27,12 +27,7 @@ def refuse_settings(settings: SolverSettings) -> None:
 def refuse_problem(problem: Problem) -> None:
     """Raise InputError if the problem needs a loop, or plants that share a network."""
     routes, plants, names = problem.routes, problem.plants, problem.names
-    on_loop = routes.required.copy()
-    while True:
-        degree = np.bincount(np.append(routes.start[on_loop], routes.end[on_loop]), minlength=problem.node_count)
-        if not (loose := on_loop & ((degree[routes.start] == 1) | (degree[routes.end] == 1))).any():
-            break
-        on_loop &= ~loose
+    on_loop = graph.without_dead_ends(problem, routes.required, np.zeros(problem.node_count, dtype=bool))
     if on_loop.any():
         raise InputError(
             "Method minlp plans networks without loops, but existing or required routes form one "

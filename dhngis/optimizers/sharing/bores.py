@@ -6,8 +6,8 @@ from the core are sized together with the pump head, by the dynamic programme th
 
 import numpy as np
 
-from dhngis.optimizers.sizing.forest import options_m as options_m
 from dhngis.optimizers.sizing.fronts import build_fronts, choose_options
+from dhngis.optimizers.sizing.options import pipe_options
 from dhngis.physics import derived, equations
 from dhngis.physics.mesh_graph import Mesh
 from dhngis.physics.pressure import path_sums
@@ -22,20 +22,15 @@ def resize(problem: Problem, mesh: Mesh, last: Simulation, flow_kg_s: Array, ste
     that comes on top of pumping, in euros per watt: the means to keep the pipe rating.
     """
     route, density = mesh.routes, problem.water.density_kg_m3
-    length_m, flow = problem.routes.length_m[route, None], flow_kg_s[route, None]
-    last_m = last.layout.diameter_m[route, None]
-    bore_m, allowed = options_m(problem, route, flow, last_m, step)
-    trench_eur_m = problem.routes.cost_factor[route, None] * derived.trench_eur_m(problem, bore_m)
-    loss_eur_m = _loss_eur_w_k(problem, mesh, last)[:, None] * derived.conductance_w_m_k(problem, bore_m)
-    option_eur = np.where(allowed, length_m * (problem.prices.capital_factor * trench_eur_m + loss_eur_m), np.inf)
-    option_pa = length_m * equations.gradient_pa_m(flow, bore_m, problem.pipe, problem.water)
+    flow, last_m, loss_eur_w_k = flow_kg_s[route], last.layout.diameter_m[route], _loss_eur_w_k(problem, mesh, last)
+    bore_m, option_eur, option_pa = pipe_options(problem, route, flow, last_m, loss_eur_w_k, step)
 
     # In each period a pipe's friction is taken to stay the part of its friction at the sizing flow that it is now.
-    last_pa = (length_m * equations.gradient_pa_m(flow, last_m, problem.pipe, problem.water))[:, 0]
+    last_pa = problem.routes.length_m[route] * equations.gradient_pa_m(flow, last_m, problem.pipe, problem.water)
     drop_pa = np.array([state.drop_pa[route] for state in last.states])
     flows_kg_s = np.array([mesh.sign * state.flows.route_kg_s[route] for state in last.states])
     pump_eur_w = derived.pump_eur_w(problem)
-    wasted_eur = pump_eur_w @ (np.abs(flows_kg_s) * drop_pa) + urge * flow[:, 0] * last_pa
+    wasted_eur = pump_eur_w @ (np.abs(flows_kg_s) * drop_pa) + urge * flow * last_pa
     wasted_eur_pa = 2 * wasted_eur / (density * np.maximum(last_pa, 1e-300))
     chosen = np.argmin(option_eur + wasted_eur_pa[:, None] * option_pa, axis=1)
 
@@ -71,9 +66,8 @@ def resize(problem: Problem, mesh: Mesh, last: Simulation, flow_kg_s: Array, ste
 
 def _loss_eur_w_k(problem: Problem, mesh: Mesh, last: Simulation) -> Array:
     """Return, by pipe, the cost of a W/K more of loss, at the mean price of the network's heat."""
-    heat_w = np.array([state.plant_heat_w[mesh.plants] for state in last.states]).clip(min=0.0)
-    price_eur_w = derived.heat_eur_w(problem)[:, mesh.plants]
-    price_eur_w[heat_w.argmax(axis=0), np.arange(len(mesh.plants))] += derived.capacity_eur_w(problem)[mesh.plants]
+    heat_w = np.array([state.plant_heat_w for state in last.states]).clip(min=0.0)
+    price_eur_w, heat_w = derived.output_eur_w(problem, heat_w.argmax(axis=0))[:, mesh.plants], heat_w[:, mesh.plants]
     mean_eur_w = (price_eur_w * heat_w).sum(axis=1) / np.maximum(heat_w.sum(axis=1), 1e-300)
     loss_eur_w_k = np.zeros(len(mesh.routes))
     for state, ground_c, eur_w in zip(last.states, problem.periods.ground_c, mean_eur_w, strict=True):

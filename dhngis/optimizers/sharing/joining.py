@@ -75,7 +75,7 @@ class Joiner:
                 return
             paths = linker.paths_from(plant)
             self.model.work[0] += 4 * len(self.price_eur)
-            cost_eur = {n: np.where(linker.nodes_of(n), paths.cost_eur, np.inf) for n in networks if n != plant}
+            cost_eur = {n: np.where(linker.nodes_of(n), paths.cost, np.inf) for n in networks if n != plant}
             for other in sorted(cost_eur, key=lambda n: cost_eur[n].min())[:_NEAREST_NETWORKS]:
                 if np.isfinite(cost_eur[other].min()) and (other, plant) not in links:
                     links[plant, other] = paths.back_from(int(cost_eur[other].argmin()))[1]

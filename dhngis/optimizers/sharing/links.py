@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from dhngis.optimizers.arcs import Paths, both_ways, cheapest_paths
 from dhngis.optimizers.sharing.model import Model, Plan
 from dhngis.physics import graph
 from dhngis.physics.problem import Array, Index, Mask, Problem
@@ -26,29 +25,8 @@ def route_prices_eur(problem: Problem, model: Model) -> Array:
     return new_eur + (loss_eur_m + 1e-3) * problem.routes.length_m + 1e-6
 
 
-class Paths:
-    """The cheapest paths from some nodes, over the routes whose price is finite."""
-
-    def __init__(self, problem: Problem, price_eur: Array, sources: Index) -> None:
-        routes, count = problem.routes, problem.node_count
-        usable = np.flatnonzero(np.isfinite(price_eur))
-        usable = usable[np.argsort(price_eur[usable], kind="stable")]
-        start, end = routes.start[usable], routes.end[usable]
-        pairs, first = np.unique(np.minimum(start, end) * count + np.maximum(start, end), return_index=True)
-        matrix = sparse.csr_array((price_eur[usable[first]], np.divmod(pairs, count)), shape=(count, count))
-        self.cost_eur, self.before, _ = csgraph.dijkstra(matrix, False, sources, True, min_only=True)
-        reached = np.flatnonzero(self.before >= 0)
-        before = self.before[reached].astype(np.int64)
-        wanted = np.minimum(reached, before) * count + np.maximum(reached, before)
-        self.route = np.full(count, -1)
-        self.route[reached] = usable[first[np.searchsorted(pairs, wanted)]]
-
-    def back_from(self, node: int) -> tuple[Index, Index]:
-        """Return the nodes from this one to its source, and the routes between them."""
-        nodes = [node]
-        while self.before[nodes[-1]] >= 0:
-            nodes.append(self.before[nodes[-1]])
-        return np.array(nodes, dtype=np.int64), self.route[nodes[:-1]]
+def _paths(problem: Problem, price_eur: Array, source: Mask) -> Paths:
+    return cheapest_paths(both_ways(problem.routes.start, problem.routes.end), np.tile(price_eur, 2), source)
 
 
 def with_more_consumers(problem: Problem, model: Model, plan: Plan, price_eur: Array) -> Plan | None:
@@ -62,9 +40,9 @@ def with_more_consumers(problem: Problem, model: Model, plan: Plan, price_eur: A
     profit_eur = -demand.connection_eur - supply_eur
     waiting &= (profit_eur > 0) & (demand.least_c < model.supply.supply_c[plan.controls.open].max())
     way_eur = price_eur * np.where(problem.routes.leaf_node >= 0, _DETOUR, 1.0)
-    paths = Paths(problem, way_eur, np.flatnonzero(on_network & ~model.streets.leaf))
+    paths = _paths(problem, way_eur, on_network & ~model.streets.leaf)
     branch_eur = sum_by(demand.node[waiting], profit_eur[waiting], problem.node_count)
-    outward = [node for node in np.argsort(paths.cost_eur) if paths.before[node] >= 0 and not on_network[node]]
+    outward = [node for node in np.argsort(paths.cost) if paths.before[node] >= 0 and not on_network[node]]
     for node in reversed(outward):
         branch_eur[node] -= price_eur[paths.route[node]]
         branch_eur[paths.before[node]] += max(branch_eur[node], 0.0)
@@ -93,7 +71,7 @@ class Linker:
         own, routes = self.nodes_of(plant), self.problem.routes
         foreign = (self.plan.sketch.root >= 0) & ~own
         price_eur = np.where(foreign[routes.start] & foreign[routes.end], np.inf, self.main_eur)
-        return Paths(self.problem, price_eur, np.flatnonzero(own))
+        return _paths(self.problem, price_eur, own)
 
     def trunks(self, cool: int, hot: int, rng: np.random.Generator | None) -> Iterator[Mask]:
         """Yield the two plants' networks rebuilt around a trunk between them. ``rng`` makes the trunk stray."""
@@ -107,8 +85,8 @@ class Linker:
         price_eur *= 1.0 + needs_hot[routes.start] + needs_hot[routes.end]
         if rng is not None:
             price_eur *= rng.lognormal(0.0, 0.4, len(price_eur))
-        paths = Paths(problem, price_eur, supply.node[[hot]])
-        if not np.isfinite(paths.cost_eur[supply.node[cool]]):
+        paths = _paths(problem, price_eur, np.arange(problem.node_count) == supply.node[hot])
+        if not np.isfinite(paths.cost[supply.node[cool]]):
             return
         nodes, trunk = paths.back_from(supply.node[cool])
         furthest = int(np.argmax(np.append(needs_hot[nodes[:-1]], True)))
@@ -124,8 +102,8 @@ class Linker:
         crossing = zone[routes.start] != zone[routes.end]
         old = self.plan.built & members[routes.start] & members[routes.end]
         price_eur = np.where(barred, np.inf, self.main_eur) * np.where(crossing, _DETOUR, 1.0)
-        paths = Paths(problem, price_eur, np.flatnonzero((members | (zone > 0)) & ~self.model.streets.leaf))
-        order_eur = price_eur + paths.cost_eur[routes.start] + paths.cost_eur[routes.end]
+        paths = _paths(problem, price_eur, (members | (zone > 0)) & ~self.model.streets.leaf)
+        order_eur = price_eur + paths.cost[routes.start] + paths.cost[routes.end]
         order_eur[paths.route[paths.route >= 0]] = -1.0
         order_eur[old & (~crossing | routes.required | (routes.leaf_node >= 0))] = -2.0
         order_eur[trunk] = -3.0

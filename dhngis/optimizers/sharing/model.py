@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dhngis.optimizers.sharing.scratch import Scratch, new_scratch
+from dhngis.optimizers.sizing.bores import largest_flow_kg_s, offered_bores_m
 from dhngis.physics import derived, equations, graph
 from dhngis.physics.mesh_graph import find_meshes
 from dhngis.physics.problem import Array, Index, Mask, Problem, Water
@@ -168,7 +169,7 @@ def build_model(problem: Problem) -> Model:
         required=routes.required.copy(),
         tolerance=np.ones(len(routes.start)),
         leaf=leaf,
-        column_pa=problem.water.density_kg_m3 * equations.GRAVITY_M_S2 * problem.elevation_m,
+        column_pa=derived.column_pa(problem),
     )
     heat_eur_w, capacity_eur_w = derived.heat_eur_w(problem), derived.capacity_eur_w(problem)
     cheapest_first = np.lexsort((capacity_eur_w, -plants.supply_c, plants.heat_eur_kwh))
@@ -178,7 +179,7 @@ def build_model(problem: Problem) -> Model:
         capacity_w=plants.capacity_w.astype(float),
         capacity_eur_w=capacity_eur_w,
         heat_eur_w=heat_eur_w,
-        fixed_eur=problem.prices.capital_factor * plants.fixed_cost_eur,
+        fixed_eur=derived.opening_eur(problem),
         cheapest_first=cheapest_first,
         hottest_first=cheapest_first[np.argsort(-plants.supply_c[cheapest_first], kind="stable")],
     )
@@ -232,44 +233,38 @@ def new_plan(problem: Problem, model: Model, built: Mask, connected: Mask, open_
 
 
 def _sizes(problem: Problem) -> Sizes:
-    pipe, water, limits = problem.pipe, problem.water, problem.limits
-    offered_m = problem.catalogue.diameter_m
-    if not len(offered_m):
-        steps = int(np.log(pipe.max_diameter_m / pipe.min_diameter_m) / np.log(_LADDER_RATIO))
-        offered_m = np.geomspace(pipe.min_diameter_m, pipe.max_diameter_m, steps + 2)
+    pipe, water = problem.pipe, problem.water
+    offered_m = offered_bores_m(
+        problem, 2 + int(np.log(pipe.max_diameter_m / pipe.min_diameter_m) / np.log(_LADDER_RATIO))
+    )
     existing_m = problem.routes.existing_diameter_m
     bore_m = np.concatenate([offered_m, np.unique(existing_m[existing_m > 0])])
     one_m_s_kg_s = 1 / equations.velocity_m_s(1.0, bore_m, water)
-    steep_kg_s = one_m_s_kg_s if np.isfinite(limits.gradient_pa_m) else np.inf
-    for _ in range(12 if np.isfinite(limits.gradient_pa_m) else 0):
-        excess = equations.gradient_pa_m(steep_kg_s, bore_m, pipe, water) / limits.gradient_pa_m
-        steep_kg_s = steep_kg_s / np.sqrt(excess)
     return Sizes(
         offered=len(offered_m),
         bore_m=bore_m,
         trench_eur_m=derived.trench_eur_m(problem, bore_m),
         conductance_w_m_k=derived.conductance_w_m_k(problem, bore_m),
         resistance=equations.gradient_pa_m(one_m_s_kg_s, bore_m, pipe, water) / one_m_s_kg_s**1.75,
-        most_kg_s=np.minimum(steep_kg_s, limits.velocity_m_s * one_m_s_kg_s),
+        most_kg_s=largest_flow_kg_s(problem, bore_m),
     )
 
 
 def _demand(problem: Problem) -> Demand:
-    consumers, prices = problem.consumers, problem.prices
-    everyone = np.ones(len(consumers.node), dtype=bool)
-    loads = [derived.period_loads(problem, t, everyone, everyone * 1.0) for t in range(len(problem.periods.hours))]
-    counts = np.arange(len(everyone) + 2.0)
+    consumers = problem.consumers
+    load_w, mean_k = derived.all_loads(problem)
+    counts = np.arange(len(consumers.node) + 2.0)
     return Demand(
         first=np.concatenate([[0], np.cumsum(np.bincount(consumers.node, minlength=problem.node_count))]),
         order=np.argsort(consumers.node, kind="stable"),
         node=consumers.node.copy(),
-        load_w=np.array([period.load_w for period in loads]),
-        mean_k=np.array([period.mean_k for period in loads]),
+        load_w=load_w,
+        mean_k=mean_k,
         least_peak_share=derived.peak_share(problem, np.inf),
         min_supply_c=consumers.min_supply_c.astype(float),
         min_return_c=consumers.min_return_c.astype(float),
         least_c=derived.least_inlet_c(problem),
         optional=consumers.optional.copy(),
-        connection_eur=prices.capital_factor * prices.connection_cost_eur - derived.reward_eur(problem),
+        connection_eur=derived.connection_eur(problem) - derived.reward_eur(problem),
         simultaneous=equations.simultaneous_share(counts) if problem.simultaneity else np.ones(len(counts)),
     )

@@ -13,9 +13,8 @@ from dhngis.optimizers.sharing.links import route_prices_eur, with_more_consumer
 from dhngis.optimizers.sharing.model import Model, Rated, build_model, excuse_loops, new_plan
 from dhngis.optimizers.sharing.sizing import size_plan
 from dhngis.optimizers.sharing.tuning import Tuner, allowance, shared_networks
-from dhngis.optimizers.sizing.forest import rank
 from dhngis.physics.problem import Array, Problem
-from dhngis.physics.state import Simulation
+from dhngis.physics.state import Simulation, rank
 from dhngis.progress import Progress
 
 _STAGE = "Trying plants that share a network"

@@ -11,14 +11,14 @@ from dhngis.optimizers.sharing.model import Controls, Model, Plan, build_model, 
 from dhngis.optimizers.sharing.tuning import Tuner, allowance, shared_networks, tune
 from dhngis.optimizers.sizing import useful_routes
 from dhngis.optimizers.sizing.bores import least_bore_m
-from dhngis.optimizers.sizing.forest import rank
 from dhngis.physics import derived, graph
 from dhngis.physics.mesh_dispatch import cheapest_first, fill_up
 from dhngis.physics.mesh_graph import find_meshes
 from dhngis.physics.mesh_newton import MeshPeriod
 from dhngis.physics.problem import Array, Index, Layout, Mask, Problem
 from dhngis.physics.simulate import simulate
-from dhngis.physics.state import Simulation
+from dhngis.physics.state import Simulation, rank
+from dhngis.physics.transport import max_by
 from dhngis.progress import Progress
 
 _LADDER_STEPS = (0.08, 0.03, 0.01, 0.003)
@@ -42,9 +42,8 @@ def size_mesh(problem: Problem, built: Mask, connected: Mask, shares: Array | No
     home = network[problem.plants.node]
     if shares is not None or len(np.unique(home)) == len(home):
         return _Sizer(problem, built, connected, shares).size(thorough=True)
-    hottest_c = np.full(problem.node_count, -np.inf)
-    np.maximum.at(hottest_c, home, problem.plants.supply_c)
-    served = hottest_c[network[problem.consumers.node]] > derived.least_inlet_c(problem) + derived.HEATING_MARGIN_K
+    hottest_c = max_by(home, problem.plants.supply_c, problem.node_count)
+    served = hottest_c[network[problem.consumers.node]] > derived.least_supply_c(problem)
     model = build_model(problem)
     model.streets.leaf[:] = False  # the routes are given
     excuse_loops(problem, model, built)
@@ -178,7 +177,9 @@ class _Sizer:
             for period in range(len(shares) if len(order) > 1 else 0):
                 loads = derived.period_loads(self.problem, period, self.connected, peak_share)
                 mesh_period = MeshPeriod(self.problem, mesh, diameter_m[mesh.routes], loads)
-                drawn_kg_s = plan.output.consumer_kg_s[period] if near is None else near.states[period].flows[1]
+                drawn_kg_s = (
+                    plan.output.consumer_kg_s[period] if near is None else near.states[period].flows.consumer_kg_s
+                )
                 ceiling, installed_w = _bounds(controls, period, mesh.plants, order[-1])
                 state = fill_up(
                     mesh_period,

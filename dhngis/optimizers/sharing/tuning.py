@@ -23,9 +23,13 @@ def allowance(model: Model, work: int, progress: Progress) -> Callable[[], bool]
 
 def shared_networks(model: Model, plan: Plan) -> list[Index]:
     """Return the open plants, cheapest heat first, of each network that has several."""
+    return _groups(model, plan, plan.sketch.root[model.supply.node])
+
+
+def _groups(model: Model, plan: Plan, network: Index) -> list[Index]:
+    """``network`` is by plant, and negative for one that is on none."""
     plants = model.supply.cheapest_first[plan.controls.open[model.supply.cheapest_first]]
-    root = plan.sketch.root[model.supply.node[plants]]
-    groups = [plants[root == number] for number in np.unique(root[root >= 0])]
+    groups = [plants[network[plants] == number] for number in np.unique(network[plants]) if number >= 0]
     return [group for group in groups if len(group) > 1]
 
 
@@ -119,9 +123,7 @@ class Tuner:
 
 def tune(model: Model, plan: Plan, network: Index, spent: Callable[[], bool], *, points: int, step: float) -> Tuner:
     """Return the best controls for a plan whose routes are new. ``network`` numbers each plant's network."""
-    plants = model.supply.cheapest_first[plan.controls.open[model.supply.cheapest_first]]
-    groups = [plants[network[plants] == number] for number in np.unique(network[plants])]
-    groups = [group for group in groups if len(group) > 1]
+    groups = _groups(model, plan, network)
     tuner = Tuner(model, plan, spent)
     tuner.scan(groups, points)
     tuner.refine(groups, step)

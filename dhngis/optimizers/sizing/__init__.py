@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from dhngis.optimizers.sizing.forest import rank, size_forest
+from dhngis.optimizers.sizing.forest import size_forest
 from dhngis.physics import graph
 from dhngis.physics.flows import plain_trees, running_plants
 from dhngis.physics.problem import Array, Mask, Problem
 from dhngis.physics.state import Simulation
-
-__all__ = ["rank", "size_network", "useful_routes"]
 
 
 def size_network(problem: Problem, built: Mask, connected: Mask, shares: Array | None = None) -> Simulation:
@@ -39,4 +37,4 @@ def useful_routes(problem: Problem, built: Mask, connected: Mask, shares: Array 
     wanted = np.zeros(problem.node_count, dtype=bool)
     for nodes in (served, problem.plants.node[running], routes.start[routes.required], routes.end[routes.required]):
         wanted[nodes] = True
-    return graph.trim_dead_ends(graph.adjacency(problem.node_count, routes.start, routes.end, built), built, wanted)
+    return graph.without_dead_ends(problem, built, wanted)

@@ -1,9 +1,16 @@
-"""The smallest bore that keeps the velocity and gradient limits."""
+"""The bores on offer, and the flows that the velocity and gradient limits allow them."""
 
 import numpy as np
 
 from dhngis.physics import equations
 from dhngis.physics.problem import Array, Problem
+
+
+def offered_bores_m(problem: Problem, rungs: int) -> Array:
+    """Return the catalogue's bores or, where diameters are continuous, a ladder that stands for them all."""
+    if len(problem.catalogue.dn):
+        return problem.catalogue.diameter_m
+    return np.geomspace(problem.pipe.min_diameter_m, problem.pipe.max_diameter_m, rungs)
 
 
 def least_bore_m(problem: Problem, flow_kg_s: Array) -> Array:
@@ -20,12 +27,16 @@ def least_bore_m(problem: Problem, flow_kg_s: Array) -> Array:
 
 def largest_flow_kg_s(problem: Problem, bore_m: Array) -> Array:
     """Return the most that each bore may carry; infinite where no limit is set."""
-    limits = problem.limits
-    fastest_kg_s = limits.velocity_m_s / equations.velocity_m_s(1.0, bore_m, problem.water)
-    if not np.isfinite(limits.gradient_pa_m):
-        return fastest_kg_s
+    fastest_kg_s = problem.limits.velocity_m_s / equations.velocity_m_s(1.0, bore_m, problem.water)
+    return np.minimum(fastest_kg_s, steepest_flow_kg_s(problem, bore_m))
+
+
+def steepest_flow_kg_s(problem: Problem, bore_m: Array) -> Array:
+    """Return the flow at which each bore meets the gradient limit; infinite if there is none."""
+    if not np.isfinite(problem.limits.gradient_pa_m):
+        return np.full(np.shape(bore_m), np.inf)
     flow_kg_s = 1e3 * bore_m**2
     for _ in range(25):  # The gradient rises with a power of the flow that stays between 1 and 4.
-        excess = equations.gradient_pa_m(flow_kg_s, bore_m, problem.pipe, problem.water) / limits.gradient_pa_m
+        excess = equations.gradient_pa_m(flow_kg_s, bore_m, problem.pipe, problem.water) / problem.limits.gradient_pa_m
         flow_kg_s = flow_kg_s * excess**-0.45
-    return np.minimum(fastest_kg_s, flow_kg_s)
+    return flow_kg_s

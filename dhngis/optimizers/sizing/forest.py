@@ -12,25 +12,18 @@ import numpy as np
 
 from dhngis.optimizers.sizing.bores import least_bore_m
 from dhngis.optimizers.sizing.fronts import build_fronts, choose_options
+from dhngis.optimizers.sizing.options import pipe_options
 from dhngis.physics import derived, equations, graph
 from dhngis.physics.pressure import path_sums
-from dhngis.physics.problem import Array, Layout, Mask, Problem
+from dhngis.physics.problem import Array, Index, Layout, Mask, Problem
 from dhngis.physics.simulate import simulate
-from dhngis.physics.state import Simulation
+from dhngis.physics.state import Simulation, rank
 from dhngis.physics.transport import max_by, sum_by
 
 _LADDER_STEPS = (0.08, 0.04, 0.02, 0.01, 0.005, 0.002, 0.001)
 _REPAIR_ROUNDS = 6
 _FEW_PIPES = 10
 """Up to this many, catalogue sizes are also varied under the simulator itself."""
-
-
-def rank(simulation: Simulation) -> tuple[float, float]:
-    """Return a key by which the design that keeps the limits, and then the cheaper one, comes first."""
-    excess = sum(
-        1.0 if b.limit in {"unreached", "temperature"} else b.value / b.allowed - 1 for b in simulation.breaches
-    )
-    return excess, simulation.objective_eur
 
 
 def size_forest(problem: Problem, built: Mask, connected: Mask, running: Mask) -> Simulation:
@@ -67,13 +60,9 @@ def _resize(
 ) -> Array:
     piped = forest.parent >= 0
     route = np.where(piped, forest.route, forest.route.max())  # a root borrows a route; its options are never read
-    length_m, flow = problem.routes.length_m[route, None], flow_kg_s[route, None]
-    bore_m, allowed = options_m(problem, route, flow, last.layout.diameter_m[route, None], step)
     loss_eur_w_k, head_eur_pa = _marginal_prices(problem, forest, last, route, flow_kg_s)
-    trench_eur_m = problem.routes.cost_factor[route, None] * derived.trench_eur_m(problem, bore_m)
-    loss_eur_m = loss_eur_w_k[:, None] * derived.conductance_w_m_k(problem, bore_m)
-    option_eur = np.where(allowed, length_m * (problem.prices.capital_factor * trench_eur_m + loss_eur_m), np.inf)
-    option_pa = length_m * equations.gradient_pa_m(flow, bore_m, problem.pipe, problem.water)
+    last_m = last.layout.diameter_m[route]
+    bore_m, option_eur, option_pa = pipe_options(problem, route, flow_kg_s[route], last_m, loss_eur_w_k, step)
 
     # A ladder closes in by itself, so it needs fewer points than a catalogue, which has one chance.
     width = int(np.clip(100_000 // len(route), 48, 1024 if len(problem.catalogue.dn) else 64))
@@ -99,35 +88,14 @@ def _resize(
     return diameter_m
 
 
-def options_m(
-    problem: Problem, route: np.ndarray, flow_kg_s: Array, last_m: Array, step: float | None
-) -> tuple[Array, Mask]:
-    """Return the bores to choose from, a row for each route, and which of them keep the limits."""
-    largest_m = problem.pipe.max_diameter_m
-    least_m = np.minimum(least_bore_m(problem, flow_kg_s), largest_m)
-    if len(problem.catalogue.dn):
-        bore_m = np.tile(problem.catalogue.diameter_m, (len(route), 1))
-    elif step is None:
-        bore_m = least_m * (largest_m / least_m) ** np.linspace(0, 1, 28)
-    else:
-        bore_m = np.clip(last_m * np.exp(step * np.arange(-3, 4)), least_m, largest_m)
-    allowed = bore_m >= least_m * (1 - 1e-12)
-    existing_m = problem.routes.existing_diameter_m[route, None]
-    only_first = np.arange(bore_m.shape[1]) == 0
-    return np.where(existing_m > 0, existing_m, bore_m), np.where(existing_m > 0, only_first, allowed)
-
-
 def _marginal_prices(
-    problem: Problem, forest: graph.Forest, last: Simulation, route: np.ndarray, flow_kg_s: Array
+    problem: Problem, forest: graph.Forest, last: Simulation, route: Index, flow_kg_s: Array
 ) -> tuple[Array, Array]:
     """Return, by position, the cost of a W/K more of loss and, at the roots, of a pascal more of sizing head."""
     count, piped = len(route), forest.parent >= 0
     feeding = np.flatnonzero(last.states[0].flows.plant_kg_s > 0)
     root = forest.positions(problem.node_count)[problem.plants.node[feeding]]
-    price_eur_w = derived.heat_eur_w(problem)
-    price_eur_w[np.argmax([s.plant_heat_w for s in last.states], axis=0)[feeding], feeding] += derived.capacity_eur_w(
-        problem
-    )[feeding]
+    price_eur_w = derived.output_eur_w(problem, np.argmax([state.plant_heat_w for state in last.states], axis=0))
     gradient_pa_m = equations.gradient_pa_m(
         flow_kg_s[route], last.layout.diameter_m[route], problem.pipe, problem.water
     )
@@ -151,7 +119,7 @@ def _highest_pa(problem: Problem, forest: graph.Forest, last: Simulation, drop_p
     count, limits = len(drop_pa), problem.limits
     lost_pa = path_sums(forest.parent, drop_pa)
     head_pa = 2 * max_by(forest.root, lost_pa, count)[forest.root] + limits.consumer_pressure_pa
-    column_pa = problem.water.density_kg_m3 * equations.GRAVITY_M_S2 * problem.elevation_m[forest.node]
+    column_pa = derived.column_pa(problem)[forest.node]
     supply_pa, return_pa = head_pa - lost_pa - column_pa, lost_pa - column_pa
     boiling_pa = equations.boiling_gauge_pa(np.nan_to_num(last.states[0].supply_c[forest.node]))
     static_pa = limits.boiling_margin_pa + max_by(forest.root, np.maximum(boiling_pa - supply_pa, -return_pa), count)
@@ -171,7 +139,7 @@ def _polish(problem: Problem, best: Simulation, connected: Mask) -> Simulation:
     return best
 
 
-def _nearby_m(problem: Problem, best: Simulation, free: np.ndarray) -> Iterator[Array]:
+def _nearby_m(problem: Problem, best: Simulation, free: Index) -> Iterator[Array]:
     """Yield the diameters in which one pipe is a size up or down, or one is up and another down."""
     bores_m = problem.catalogue.diameter_m
     row = derived.catalogue_row(problem, best.layout.diameter_m)

@@ -1,23 +1,14 @@
 """The routes as a directed graph, in which every consumer must be reached from a plant that is hot enough."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from dhngis.physics.derived import HEATING_MARGIN_K, least_inlet_c
+from dhngis.optimizers.arcs import Arcs, both_ways
+from dhngis.physics.derived import least_supply_c
 from dhngis.physics.problem import Array, Index, Mask, Problem
-
-
-class Arcs(NamedTuple):
-    """Routes, each in one direction of the supply."""
-
-    route: Index
-    tail: Index
-    head: Index
-
-    def select(self, chosen: Mask | Index) -> "Arcs":
-        return Arcs(self.route[chosen], self.tail[chosen], self.head[chosen])
+from dhngis.physics.transport import max_by
 
 
 @dataclass(frozen=True)
@@ -37,22 +28,26 @@ class Graph:
         """Those that no plant on their own node serves."""
         return np.flatnonzero(np.isfinite(self.need_c) & (self.need_c >= self.supply_c))
 
-    def keeping(self, chosen: Mask) -> "Graph":
-        return replace(self, arcs=self.arcs.select(chosen))
+    def heat_classes(self) -> Iterator[tuple[Index, Mask]]:
+        """Yield the terminals that the same plants can heat, with those plants' nodes. The choosiest come first."""
+        terminals = self.terminals
+        rank = np.searchsorted(np.unique(self.supply_c), self.need_c[terminals], side="right")
+        for one in np.unique(rank)[::-1]:
+            members = terminals[rank == one]
+            yield members, self.supply_c > self.need_c[members[0]]
 
 
 def directed_graph(problem: Problem, connected: Mask) -> Graph:
     """Return both directions of each route; a service line only runs towards its building, which takes one."""
     routes = problem.routes
-    route = np.tile(np.arange(len(routes.start)), 2)
-    arcs = Arcs(route, np.concatenate([routes.start, routes.end]), np.concatenate([routes.end, routes.start]))
-    need_c, supply_c = np.full((2, problem.node_count), -np.inf)
-    np.maximum.at(need_c, problem.consumers.node[connected], least_inlet_c(problem)[connected] + HEATING_MARGIN_K)
-    np.maximum.at(supply_c, problem.plants.node, problem.plants.supply_c)
+    arcs = both_ways(routes.start, routes.end)
+    need_c = max_by(problem.consumers.node[connected], least_supply_c(problem)[connected], problem.node_count)
+    supply_c = max_by(problem.plants.node, problem.plants.supply_c, problem.node_count)
     has_service = (
         (routes.leaf_node >= 0) & ~routes.required & np.isin(routes.leaf_node, routes.leaf_node[routes.required])
     )
-    return Graph(arcs.select((arcs.tail != routes.leaf_node[route]) & ~has_service[route]), need_c, supply_c)
+    usable = (arcs.tail != routes.leaf_node[arcs.route]) & ~has_service[arcs.route]
+    return Graph(arcs.select(usable), need_c, supply_c)
 
 
 def peel(graph: Graph) -> tuple[Graph, Arcs]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from dhngis.optimizers.solvers.linear import LinearProgram
-from dhngis.optimizers.steiner.cuts import dual_ascent, violated_cuts
+from dhngis.optimizers.steiner.cuts import packed_cuts, violated_cuts
 from dhngis.optimizers.steiner.graph import Graph
 from dhngis.optimizers.steiner.paths import grow_forest, within_reach
 from dhngis.physics.problem import Array, Mask
@@ -22,7 +22,7 @@ _MOST_NODES = 200
 def shortest_forest(graph: Graph, cost: Array, progress: Progress) -> Mask:
     """Return the arcs of the cheapest forest that serves every terminal, or of the best one found in time."""
     best = grow_forest(graph, cost)
-    bound, reduced_cost, cuts = dual_ascent(graph, cost, progress)
+    bound, reduced_cost, cuts = packed_cuts(graph, cost)
 
     def consider(guide: Array) -> None:
         """Grow a forest that prefers the arcs which the guide rates near 1."""

@@ -4,11 +4,10 @@ import heapq
 import math
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from dhngis.optimizers.arcs import cheapest_paths
 from dhngis.optimizers.steiner.graph import Graph, arcs_by_node
-from dhngis.physics.problem import Array, Index, Mask
+from dhngis.physics.problem import Array, Mask
 
 _DEPTH_WEIGHT = 1e-7
 """Between equally short branches, the one that starts nearer to the plant wins: it needs less pumping."""
@@ -57,18 +56,9 @@ def grow_forest(graph: Graph, cost: Array) -> Mask:
     return chosen
 
 
-def distances(tail: Index, head: Index, cost: Array, sources: Mask) -> Array:
-    """Return each node's distance from the nearest source."""
-    cheapest_first = np.argsort(cost, kind="stable")
-    _, first = np.unique((tail * len(sources) + head)[cheapest_first], return_index=True)
-    arcs = cheapest_first[first]  # scipy would add parallel arcs up
-    matrix = sparse.csr_array((cost[arcs], (tail[arcs], head[arcs])), shape=(len(sources),) * 2)
-    return csgraph.dijkstra(matrix, indices=np.flatnonzero(sources), min_only=True)
-
-
 def within_reach(graph: Graph, reduced_cost: Array, slack: float) -> Mask:
     """Return the arcs on a path from a plant to a terminal whose reduced cost is within the slack of the bound."""
     arcs = graph.arcs
-    before = distances(arcs.tail, arcs.head, reduced_cost, np.isfinite(graph.supply_c))
-    after = distances(arcs.head, arcs.tail, reduced_cost, np.isfinite(graph.need_c))
+    before = cheapest_paths(arcs, reduced_cost, np.isfinite(graph.supply_c)).cost
+    after = cheapest_paths(arcs.reversed(), reduced_cost, np.isfinite(graph.need_c)).cost
     return before[arcs.tail] + reduced_cost + after[arcs.head] <= slack

@@ -147,6 +147,12 @@ def test_no_method_undercuts_the_bound(case, preset, method):
     assert 0.6 * summary.total_cost_eur < summary.lower_bound_eur <= summary.total_cost_eur
 
 
+def test_a_cool_plant_across_town_is_bounded_with_the_pipes_that_bring_its_water():
+    settings = load_settings("wack2023", {"solver": {"effort": 0.3}})
+    summary = optimize_candidates(two_plant_case(2), settings, Progress()).summary
+    assert summary.lower_bound_eur <= summary.total_cost_eur < 1.1 * summary.lower_bound_eur
+
+
 def test_the_tight_bound_is_tighter_and_survives_being_stopped():
     problem = make_problem(ring_case(20), "wack2023")
     design, stopped = shortest_design(problem), Progress()

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from dhngis.optimizers import hybrid
-from dhngis.optimizers.sizing import rank, size_network, useful_routes
+from dhngis.optimizers.sizing import size_network, useful_routes
 from dhngis.physics.derived import reward_eur
 from dhngis.physics.simulate import simulate
+from dhngis.physics.state import rank
 from dhngis.progress import Progress
 from dhngis.settings.model import SolverSettings
 from tests.networks import make_candidates, make_problem, random_grid

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from dhngis.optimizers.sizing import rank, size_network
+from dhngis.optimizers.sizing import size_network
 from dhngis.optimizers.sizing.bores import largest_flow_kg_s, least_bore_m
 from dhngis.optimizers.sizing.fronts import build_fronts, choose_options
 from dhngis.physics import equations
 from dhngis.physics.pressure import path_sums
 from dhngis.physics.problem import Layout
 from dhngis.physics.simulate import simulate
+from dhngis.physics.state import rank
 from tests.networks import make_candidates, make_problem
 
 FIVE_SIZES = {"pipes.min_diameter_m": 0.037, "pipes.max_diameter_m": 0.083}

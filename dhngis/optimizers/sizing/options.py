@@ -1,0 +1,43 @@
+"""What one round of sizing may choose for each pipe, with flows and temperatures held fixed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dhngis.optimizers.sizing.bores import least_bore_m
+from dhngis.physics import derived, equations
+from dhngis.physics.problem import Array, Index, Problem
+
+
+class Options(NamedTuple):
+    """A row for each pipe."""
+
+    bore_m: Array
+    cost_eur: Array
+    """Of the pipe and its heat loss; infinite where the bore breaks a limit."""
+    drop_pa: Array
+
+
+def pipe_options(
+    problem: Problem, route: Index, flow_kg_s: Array, last_m: Array, loss_eur_w_k: Array, step: float | None
+) -> Options:
+    """Return the options of these routes, by which the other arrays go too.
+
+    Continuous bores span the whole range or, given a ``step`` in their logarithm, three steps around the last ones.
+    """
+    routes, largest_m, flow = problem.routes, problem.pipe.max_diameter_m, flow_kg_s[:, None]
+    least_m = np.minimum(least_bore_m(problem, flow), largest_m)
+    if len(problem.catalogue.dn):
+        bore_m = np.tile(problem.catalogue.diameter_m, (len(route), 1))
+    elif step is None:
+        bore_m = least_m * (largest_m / least_m) ** np.linspace(0, 1, 28)
+    else:
+        bore_m = np.clip(last_m[:, None] * np.exp(step * np.arange(-3, 4)), least_m, largest_m)
+    existing_m, length_m = routes.existing_diameter_m[route, None], routes.length_m[route, None]
+    allowed = np.where(existing_m > 0, np.arange(bore_m.shape[1]) == 0, bore_m >= least_m * (1 - 1e-12))
+    bore_m = np.where(existing_m > 0, existing_m, bore_m)
+
+    trench_eur_m = routes.cost_factor[route, None] * derived.trench_eur_m(problem, bore_m)
+    loss_eur_m = loss_eur_w_k[:, None] * derived.conductance_w_m_k(problem, bore_m)
+    cost_eur = np.where(allowed, length_m * (problem.prices.capital_factor * trench_eur_m + loss_eur_m), np.inf)
+    return Options(bore_m, cost_eur, length_m * equations.gradient_pa_m(flow, bore_m, problem.pipe, problem.water))
