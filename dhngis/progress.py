@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 COMPILING = "Compiling for this machine (first run only)"
@@ -39,13 +39,18 @@ class Progress:
     excused_s: list[float] = field(default_factory=list)
     """Delays by which the deadline moves."""
 
+    abandoned: threading.Event | None = None
+    """A second way to stop, by which a method ends its own threads and leaves its caller's ``stop`` alone."""
+
     def __call__(self, stage: str, fraction: float | None = None, best_cost_eur: float | None = None) -> None:
         if self.listener is not None:
             self.listener(Update(stage, fraction, best_cost_eur))
 
     @property
     def remaining_s(self) -> float:
-        return 0.0 if self.stop.is_set() else max(0.0, self.deadline_s + sum(self.excused_s) - time.monotonic())
+        if self.stop.is_set() or (self.abandoned is not None and self.abandoned.is_set()):
+            return 0.0
+        return max(0.0, self.deadline_s + sum(self.excused_s) - time.monotonic())
 
     @property
     def should_stop(self) -> bool:
@@ -61,4 +66,4 @@ class Progress:
         if seconds is None:
             return self
         deadline_s = min(self.deadline_s + sum(self.excused_s), time.monotonic() + seconds)
-        return Progress(self.listener, self.stop, deadline_s)
+        return replace(self, deadline_s=deadline_s, excused_s=[])

@@ -1,11 +1,11 @@
 """Routes with a direction, and the cheapest paths along them."""
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from dhngis.physics.jit import kernel
 from dhngis.physics.problem import Array, Index, Mask
 
 
@@ -52,13 +52,23 @@ class Paths(NamedTuple):
 
 def cheapest_paths(arcs: Arcs, cost: Array, source: Mask) -> Paths:
     """Return the cheapest paths from the source nodes. ``cost`` is by arc, and infinite where it is barred."""
-    count = len(source)
-    usable = np.argsort(cost, kind="stable")[: np.isfinite(cost).sum()]
-    pairs, first = np.unique((arcs.tail * count + arcs.head)[usable], return_index=True)
-    usable = usable[first]  # the cheapest of parallel arcs, which scipy would add up
-    tail, head = (ends.astype(np.intc) for ends in np.divmod(pairs, count))
-    matrix = sparse.csr_array((cost[usable], (tail, head)), shape=(count, count))
-    total, before, _ = csgraph.dijkstra(matrix, indices=np.flatnonzero(source), return_predecessors=True, min_only=True)
-    route, taken = np.full(count, -1), before[head] == tail
-    route[head[taken]] = arcs.route[usable[taken]]
-    return Paths(total, np.maximum(before, -1).astype(np.int64), route)
+    first, order = arcs.reversed().by_head(len(source))
+    total, slot = np.where(source, 0.0, np.inf), np.full(len(source), -1)
+    if source.any():
+        _spread(first, arcs.head[order], cost[order], total, slot)
+    before, route = (np.append(by_arc[order], -1)[slot] for by_arc in (arcs.tail, arcs.route))
+    return Paths(total, before, route)
+
+
+@kernel
+def _spread(first: Index, head: Index, cost: Array, total: Array, slot: Index) -> None:
+    """Dijkstra's method. scipy's would add parallel arcs up, and its import would add a tenth to a small run."""
+    queue = [(0.0, node) for node in range(len(total)) if total[node] == 0]
+    while queue:
+        so_far, node = heapq.heappop(queue)
+        if so_far > total[node]:
+            continue
+        for arc in range(first[node], first[node + 1]):
+            if so_far + cost[arc] < total[head[arc]]:
+                total[head[arc]], slot[head[arc]] = so_far + cost[arc], arc
+                heapq.heappush(queue, (so_far + cost[arc], head[arc]))

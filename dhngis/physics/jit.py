@@ -2,10 +2,12 @@
 
 import hashlib
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,6 +19,21 @@ from platformdirs import user_cache_path
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 CACHE_ROOT = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dhngis", appauthor=False) / "numba")
+
+
+def _skip_blas_probe() -> None:
+    """Keep numba from importing scipy.linalg, which takes half a second, only to see if it can speed up np.convolve."""
+    if (probed := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[probed] = None  # type: ignore[assignment]
+        try:
+            with suppress(ImportError):
+                import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[probed]
+
+
+if os.environ.get("DHNGIS_OWN_PROCESS"):  # in another's program, numba is left as it is
+    _skip_blas_probe()
 
 
 @cache

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _START_IN_MEMORY = "a given design"
 _LOADING = "Loading the solver"
-"""numba and scipy take a second to import, so a wrong input is refused before they are."""
+"""numba is slow to import, so a wrong input is refused before it is."""
 
 
 def prepare(

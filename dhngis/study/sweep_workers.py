@@ -83,21 +83,10 @@ def local_workers(count: int, progress: Progress) -> Iterator[Workers]:
             pool.shutdown(kill_workers=not future.done())
 
 
-class _OwnStop(threading.Event):
-    """Follows the sweep's stop. A method that fails sets it to end its threads, and that must not end the sweep."""
-
-    def __init__(self, sweep_stop: threading.Event) -> None:
-        super().__init__()
-        self._sweep_stop = sweep_stop
-
-    def is_set(self) -> bool:
-        return super().is_set() or self._sweep_stop.is_set()
-
-
 def _run_here(job: Job, progress: Progress) -> Pending:
     future: Future[Design] = Future()
     try:
-        future.set_result(run_job(job, Progress(stop=_OwnStop(progress.stop))))
+        future.set_result(run_job(job, Progress(stop=progress.stop)))
     except Exception as error:
         future.set_exception(error)
     return future

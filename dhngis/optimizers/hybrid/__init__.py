@@ -1,6 +1,7 @@
 """The default method: several starts, a search over topologies that the full model judges, then sizing. Private."""
 
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -27,6 +28,8 @@ def optimize(problem: Problem, settings: SolverSettings, progress: Progress, sta
     progress(STAGE, 0.0)
     if not len(problem.consumers.node):
         return size_network(problem, problem.routes.required, problem.consumers.optional).layout
+    abandoned = threading.Event()
+    progress = replace(progress, abandoned=abandoned)
     with ThreadPoolExecutor(settings.threads or os.cpu_count()) as pool:
         rounds = Rounds(problem, settings, progress, pool)
         try:
@@ -34,7 +37,7 @@ def optimize(problem: Problem, settings: SolverSettings, progress: Progress, sta
         except StoppedError:
             return replace(rounds.best.layout, status="time_limit")
         except BaseException:
-            progress.stop.set()  # or leaving the pool would wait for every chain
+            abandoned.set()  # or leaving the pool would wait for every chain
             raise
     return rounds.best.layout
 
