@@ -18,7 +18,7 @@ from platformdirs import user_cache_path
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
-CACHE_ROOT = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dhngis", appauthor=False) / "numba")
+_CACHE_ROOT = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dhngis", appauthor=False) / "numba")
 
 
 def _skip_blas_probe() -> None:
@@ -43,7 +43,12 @@ def _cache_folder(package: Path) -> Path:
     sources = [path.read_bytes() for path in shared if path.exists()]
     siblings = (path.read_bytes() for path in sorted(package.glob("*.py")))
     sources += [source for source in siblings if b"physics.jit import" in source]
-    return CACHE_ROOT / hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+    return _CACHE_ROOT / hashlib.sha256(b"".join(sources)).hexdigest()[:16]
+
+
+def is_compiled() -> bool:
+    """Return whether the cache holds kernels of the simulator, as its code is now."""
+    return any(_cache_folder(Path(__file__).parent).rglob("*.nbi"))
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,5 +1,6 @@
 """From checked candidates to a design, by a method or from pipes that are given."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 
@@ -9,6 +10,7 @@ import pandas as pd
 from dhngis.errors import InfeasibleError, InputError, count_of, name_some
 from dhngis.network import Candidates, Design
 from dhngis.optimizers.bounds import lower_bound_eur
+from dhngis.optimizers.compile_ahead import compiling_ahead
 from dhngis.physics import derived, graph
 from dhngis.physics.problem import Array, Consumers, Layout, Mask, Problem
 from dhngis.physics.simulate import simulate
@@ -26,13 +28,15 @@ def optimize_candidates(
     """Return the design that the settings' method finds. The time limit counts from here."""
     solver = settings.solver
     progress = progress.within(solver.time_limit_s)
+    hybrid = solver.method == "hybrid"
     # Compiling takes longer than most hybrid searches, and would leave a first run no time to search.
-    with timing(progress, moving_deadline=solver.method == "hybrid") as watch:
+    with timing(progress, moving_deadline=hybrid) as watch:
         problem = build_problem(candidates, settings)
-        reduced = servable(problem)
-        method = import_module(f"dhngis.optimizers.{solver.method}")
-        layout = method.optimize(reduced, solver, progress, None if start is None else start_layout(reduced, start))
-        return finish_design(candidates, settings, problem, layout, progress, watch)
+        with compiling_ahead(problem, solver.threads) if hybrid else nullcontext():
+            reduced = servable(problem)
+            method = import_module(f"dhngis.optimizers.{solver.method}")
+            layout = method.optimize(reduced, solver, progress, None if start is None else start_layout(reduced, start))
+            return finish_design(candidates, settings, problem, layout, progress, watch)
 
 
 def finish_design(
@@ -46,7 +50,6 @@ def finish_design(
     simulation = simulate(problem, replace(layout, connected=connected))
     if simulation.breaches:
         raise InfeasibleError(explain_breaches(candidates, problem, simulation))
-    progress("Bounding the cost", None, simulation.costs.total_eur)
     reduced = _with_consumers(problem, kept)
     best = simulation if kept.all() else simulate(reduced, layout)
     bound_eur = lower_bound_eur(reduced, best, tight=settings.solver.bound, progress=progress)

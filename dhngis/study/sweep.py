@@ -174,9 +174,9 @@ def _run(
 
 def _is_first_run() -> bool:
     """Worker processes report no stages, so tell from the cache whether they will have to compile."""
-    from dhngis.physics.jit import CACHE_ROOT
+    from dhngis.physics import jit
 
-    return not any(CACHE_ROOT.rglob("*.nbi"))
+    return not jit.is_compiled()
 
 
 def _earlier_design(file: Path) -> Design | None:

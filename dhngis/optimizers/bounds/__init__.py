@@ -29,7 +29,7 @@ def lower_bound_eur(problem: Problem, best: Simulation, *, tight: bool, progress
     """
     if not _is_covered(problem, best):
         return None
-    progress("Proving a lower bound")
+    progress("Proving a lower bound", None, best.costs.total_eur)
     count = len(problem.consumers.node)
     share = derived.peak_share(problem, count)  # no network has more consumers, so none draws less
     periods = [derived.period_loads(problem, period, share=share) for period in range(len(problem.periods.hours))]

@@ -167,6 +167,13 @@ def test_stopping_later_never_costs_more_and_the_status_says_so(town):
     assert costs[-1] < costs[0]
 
 
+def test_a_search_that_fails_does_not_stop_its_caller(town):
+    progress = Progress(lambda update: update.fraction and 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        solve(town, progress, effort=0.1)
+    assert not progress.should_stop
+
+
 def test_it_never_ends_dearer_than_its_start(town):
     good = solve(town)
     assert solve(town, start=good.layout, effort=0.001, seed=1).objective_eur <= good.objective_eur * (1 + 1e-9)

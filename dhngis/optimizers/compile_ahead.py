@@ -1,0 +1,72 @@
+"""On a first run, a second process compiles the kernels that are needed last, and leaves them in the cache."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from dhngis.physics.jit import announcing_compilation
+from dhngis.physics.problem import Problem
+from dhngis.progress import Progress
+
+
+@contextmanager
+def compiling_ahead(problem: Problem, threads: int | None) -> Iterator[None]:
+    """Start that process once a hybrid run has to compile and may use a second core. It ends with the block."""
+    done = threading.Event()
+
+    def run() -> None:
+        from dhngis.optimizers.solvers.child import run_in_child
+
+        with suppress(RuntimeError, OSError):  # the run then compiles everything itself
+            run_in_child(lambda _: compile_late_kernels(problem), lambda _: None, done.is_set)
+
+    second = threading.Thread(target=run, daemon=True)
+
+    def start() -> None:
+        alone = multiprocessing.current_process().name == "MainProcess"  # a sweep's workers leave no core idle
+        if second.ident is None and alone and (threads or os.cpu_count() or 1) > 1:
+            second.start()
+
+    try:
+        with announcing_compilation(start):
+            yield
+    finally:
+        done.set()
+        if second.ident is not None:
+            second.join()
+
+
+def compile_late_kernels(problem: Problem) -> None:
+    """Call them on next to no work: about as many as can be compiled before the run needs them."""
+    from dhngis.optimizers.arcs import both_ways, cheapest_paths
+    from dhngis.optimizers.dual_ascent import dual_ascent
+
+    if len(problem.plants.node) > 1:
+        _shared_networks(problem)
+    else:
+        _annealing(problem)
+    arcs, source = both_ways(np.array([0]), np.array([1])), np.array([True, False])
+    cheapest_paths(arcs, np.ones(2), source)
+    dual_ascent(arcs, np.ones(2), source, np.ones(2))
+
+
+def _annealing(problem: Problem) -> None:
+    from dhngis.optimizers.hybrid.search import new_search
+    from dhngis.optimizers.hybrid.starts import fresh_tree
+
+    search = new_search(problem, Progress())
+    search.anneal(fresh_tree(search), np.random.default_rng(0), 1.0, 1.0, 0)
+
+
+def _shared_networks(problem: Problem) -> None:
+    from dhngis.optimizers.sharing.anneal import anneal
+    from dhngis.optimizers.sharing.joining import rate
+    from dhngis.optimizers.sharing.model import build_model, new_plan
+
+    model, nobody = build_model(problem), np.zeros(len(problem.consumers.node), dtype=bool)
+    empty = new_plan(problem, model, problem.routes.required, nobody, np.ones(len(problem.plants.node), dtype=bool))
+    anneal(model, rate(model, empty), problem.routes.length_m, 1.0, 1, np.random.default_rng(0))
