@@ -101,7 +101,7 @@ class Rounds:
         from dhngis.optimizers.sharing import share_networks
 
         self._progress.check()
-        shared = share_networks(self._problem, sorted(self._forests.values(), key=rank), self._progress)
+        shared = share_networks(self._problem, sorted(self._forests.values(), key=rank), self._progress, self._pool.map)
         self._others += filter(None, [shared])
         self._progress.check()
 

@@ -96,6 +96,10 @@ class Model(NamedTuple):
     work: Index
     """One number: the nodes that estimates have swept so far. Budgets count this, never time."""
 
+    def for_another_thread(self) -> "Model":
+        """Return the model with room to work in, and a count of work, of its own."""
+        return self._replace(scratch=new_scratch(self.scratch.spare.shape[1]), work=np.zeros_like(self.work))
+
 
 class Controls(NamedTuple):
     """Each open plant, cheapest heat first, gives what its two bounds allow; a network's last gives the rest."""
