@@ -40,3 +40,8 @@ def test_stored_settings_repeat_under_any_preset(preset):
 def test_a_wrong_setting_is_named(change, words):
     with pytest.raises(InputError, match=words):
         load_settings("planning", change)
+
+
+def test_a_change_to_one_plant_is_not_pointed_at_the_setting_for_all():
+    with pytest.raises(InputError, match="Change one plant in the study file"):
+        load_settings("planning", {"plants.north.supply_c": 70})

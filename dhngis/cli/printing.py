@@ -23,6 +23,8 @@ _MOST_LIMITS, _MOST_KINDS = 10, 5
 
 def print_design(design: Design, files: Sequence[Path], *, as_json: bool) -> None:
     """Print the key figures, who was left out, and the limits that are broken. The first file is the GeoPackage."""
+    from dhngis.network.schema import CAUTIONS  # its package loads geopandas
+
     if as_json:
         figures = dataclasses.asdict(design.summary) | {"gap": design.summary.gap, "output": str(files[0])}
         typer.echo(json_text(figures))
@@ -31,7 +33,9 @@ def print_design(design: Design, files: Sequence[Path], *, as_json: bool) -> Non
     left_out = design.consumers.loc[~design.consumers["connected"].astype(bool), "reason"].value_counts()
     reasons = [f"{count_of(int(count), 'building')}: {reason}" for reason, count in left_out.items()]
     print_list("Not connected", reasons, _MOST_KINDS, 'see "reason" in the layer "consumers"')
-    _print_problems(design.problems)
+    is_caution = design.problems["kind"].isin(CAUTIONS)
+    _print_problems(design.problems[~is_caution])
+    print_list("Note", list(design.problems.loc[is_caution, "message"]), len(CAUTIONS), "", colour="yellow")
     limits = design.problems.loc[design.problems["severity"] == "limit", "message"]
     print_list("Limits broken", list(limits), _MOST_LIMITS, 'see the layer "problems"', colour="red")
     print_written(files)

@@ -134,6 +134,10 @@ DESIGN_LAYERS = CANDIDATE_LAYERS | {
 }
 
 
+CAUTIONS = ("unlikely price", "no lower bound")
+"""The kinds of problem that, like a broken limit, belong to one run."""
+
+
 class Finding(NamedTuple):
     """One row of the `problems` layer."""
 

@@ -1,6 +1,7 @@
 """What differs between designs: the map of their routes, and the settings."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -18,6 +19,7 @@ from dhngis.outputs.scene import Detail, Layer, Scene, background_routes, plant_
 from dhngis.outputs.tables import CATALOGUE, settings_by_name
 
 _PLANT_FIGURES = [column.name for column in PRODUCERS if column.kind == "number"]
+_SAME_SITE_M = 1.0
 
 
 def difference_scene(designs: Mapping[str, Design], routes: gpd.GeoDataFrame) -> Scene:
@@ -63,11 +65,14 @@ def difference_scene(designs: Mapping[str, Design], routes: gpd.GeoDataFrame) ->
 
 
 def changed_settings(designs: Mapping[str, Design]) -> pd.DataFrame:
-    """Return the settings and the plants' figures that are not the same in all designs that record them."""
-    columns, catalogues = {}, []
+    """Return the settings that differ among the designs that record them, and the plants' figures that differ."""
+    columns, catalogues, plant_names = {}, [], _plant_names(designs)
+    no_plant = {
+        f"{key} of {plant}": None for names in plant_names.values() for plant in names for key in _PLANT_FIGURES
+    }
     for name, design in designs.items():
-        given = design.producers.set_index("id").filter(_PLANT_FIGURES)
-        values = settings_by_name(design.settings)
+        given = design.producers.set_axis(plant_names[name]).filter(_PLANT_FIGURES)
+        values = settings_by_name(design.settings) | no_plant
         values |= {f"{key} of {plant}": value for plant, row in given.iterrows() for key, value in row.items()}
         if sizes := values.get(CATALOGUE):
             if sizes not in catalogues:
@@ -79,6 +84,21 @@ def changed_settings(designs: Mapping[str, Design]) -> pd.DataFrame:
         }
     table = pd.DataFrame(columns, dtype=object)
     return table[table.nunique(axis=1) > 1].fillna("–")
+
+
+def _plant_names(designs: Mapping[str, Design]) -> dict[str, list[str]]:
+    """Return each design's plants by id. One that stands where an earlier design's does takes that one's id."""
+    crs = next(iter(designs.values())).producers.crs
+    known: dict[str, Any] = {}
+    names = {}
+    for name, design in designs.items():
+        sites = design.producers.to_crs(crs).geometry
+        ids = names[name] = list(design.producers["id"])
+        for row, site in enumerate(sites):
+            here = (old for old, spot in known.items() if old not in ids and spot.distance(site) <= _SAME_SITE_M)
+            ids[row] = ids[row] if ids[row] in known else next(here, ids[row])
+        known = dict(zip(ids, sites, strict=True)) | known
+    return names
 
 
 def _by_designs(routes: pd.DataFrame, designs: int) -> Classes:

@@ -12,7 +12,7 @@ from dhngis.physics.problem import Array, Index, Layout, Mask, Problem
 from dhngis.physics.state import Breach, Costs, Simulation, State
 from dhngis.physics.transport import max_by, simultaneous_flows_kg_s, sum_by, temperatures
 
-_SLACK = 1 + 1e-6
+LIMIT_SLACK = 1 + 1e-6
 """Rounding that a limit forgives."""
 
 
@@ -163,6 +163,6 @@ def _limit_breaches(
         ("gradient", gradient_pa_m, np.full_like(gradient_pa_m, limits.gradient_pa_m)),
         ("pressure", highest_pa, np.full_like(highest_pa, limits.pressure_pa)),
     ):
-        over = np.flatnonzero(value > allowed * _SLACK).tolist()
+        over = np.flatnonzero(value > allowed * LIMIT_SLACK).tolist()
         breaches += [Breach(limit, index, float(value[index]), float(allowed[index])) for index in over]  # type: ignore[arg-type]
     return breaches

@@ -118,6 +118,11 @@ def _suggest_setting(place: Sequence[str | int]) -> str:
 
 def _explain(fault: Mapping[str, Any]) -> str:
     name = place_name(fault["loc"])
+    if fault["type"] == "extra_forbidden" and name == "plants":
+        return (
+            'There is no setting "plants". Change one plant in the study file, in the layer "producers" or in a '
+            "sweep. plant.KEY is the setting for all plants."
+        )
     if fault["type"] == "extra_forbidden":
         return f'There is no setting "{name}". {_suggest_setting(fault["loc"])}'
     if fault["type"] == "missing":

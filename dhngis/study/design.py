@@ -12,8 +12,9 @@ from dhngis.physics import derived, equations
 from dhngis.physics.problem import Array, Problem
 from dhngis.physics.state import Simulation
 from dhngis.settings import Settings
+from dhngis.study.cautions import cautions
 from dhngis.study.diagnosis import breach_findings
-from dhngis.study.edits import TOO_COLD, UNPAID, UNPIPED, UNSERVABLE, VERDICTS, with_findings, without_breaches
+from dhngis.study.edits import TOO_COLD, UNPAID, UNPIPED, UNSERVABLE, VERDICTS, lasting_problems, with_findings
 from dhngis.study.summary import pump_w, summarise
 
 
@@ -28,8 +29,10 @@ def assemble_design(
 ) -> Design:
     """Return the candidates, whole, with the simulator's figures."""
     peak = simulation.states[0]
-    candidates = replace(candidates, problems=without_breaches(candidates.problems))
-    problems = with_findings(candidates, breach_findings(candidates, problem, simulation), first=True).problems
+    candidates = replace(candidates, problems=lasting_problems(candidates.problems))
+    lacks_bound = settings.solver.bound and method != "simulate" and lower_bound_eur is None
+    findings = [*breach_findings(candidates, problem, simulation), *cautions(problem, lacks_bound=lacks_bound)]
+    problems = with_findings(candidates, findings, first=True).problems
     feeding = peak.flows.plant_kg_s > 0
     return Design(
         routes=candidates.routes.copy(),

@@ -23,7 +23,7 @@ _LAYER_OF = {
 
 
 def explain_unservable(problem: Problem, servable: Mask) -> str | None:
-    """Return why no design can exist, where reach, temperature or capacity alone show it."""
+    """Return why no design can exist, where reach, temperature, pipe rating or capacity alone show it."""
     offered_c, needed_c = derived.hottest_in_reach_c(problem), derived.least_inlet_c(problem)
     if not np.isfinite(offered_c).any():
         return (
@@ -32,7 +32,8 @@ def explain_unservable(problem: Problem, servable: Mask) -> str | None:
         )
     cold = np.flatnonzero(np.isfinite(offered_c) & ~servable & ~problem.consumers.optional)
     if not len(cold):
-        return _explain_shortage(problem, servable & ~problem.consumers.optional)
+        required = servable & ~problem.consumers.optional
+        return (_explain_rating(problem) if required.any() else None) or _explain_shortage(problem, required)
     supply_c = offered_c[cold].max()
     plant = problem.names.plants[int(np.argmax(problem.plants.supply_c == supply_c))]
     one = len(cold) == 1
@@ -41,6 +42,17 @@ def explain_unservable(problem: Problem, servable: Mask) -> str | None:
         f'but the hottest plant that reaches {"it" if one else "them"}, "{plant}", supplies {supply_c:g} °C '
         f"({name_some(problem.names.consumers[c] for c in cold)}).\n"
         "Raise its supply_c, give these buildings radiators for cooler water, or mark them optional."
+    )
+
+
+def _explain_rating(problem: Problem) -> str | None:
+    limits = problem.limits
+    least_pa = limits.boiling_margin_pa + limits.consumer_pressure_pa
+    if limits.pressure_pa >= least_pa:
+        return None
+    return (
+        f"limits.pressure_pa is {limits.pressure_pa:,.10g} Pa, but the boiling margin and one building's pressure "
+        f"difference take {least_pa:,.10g} Pa.\nGive the rating in pascals: 16 bar is 1600000."
     )
 
 

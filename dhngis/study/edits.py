@@ -7,7 +7,15 @@ import geopandas as gpd
 import pandas as pd
 
 from dhngis.network import Candidates, Design
-from dhngis.network.schema import CONSUMER_RESULTS, NODE_RESULTS, PRODUCER_RESULTS, Column, Finding, problems_layer
+from dhngis.network.schema import (
+    CAUTIONS,
+    CONSUMER_RESULTS,
+    NODE_RESULTS,
+    PRODUCER_RESULTS,
+    Column,
+    Finding,
+    problems_layer,
+)
 from dhngis.study.changes import without_start_design
 
 VERDICTS = TOO_COLD, UNPAID, UNSERVABLE, UNPIPED = (
@@ -34,15 +42,15 @@ def without_results(design: Candidates) -> Candidates:
         consumers=consumers.assign(reason=pd.Series(lasting, index=consumers.index, dtype=object)),
         producers=without(design.producers, PRODUCER_RESULTS),
         nodes=without(design.nodes, NODE_RESULTS),
-        problems=without_breaches(design.problems),
+        problems=lasting_problems(design.problems),
         attribution=design.attribution,
         settings=without_start_design(design.settings),
     )
 
 
-def without_breaches(problems: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """Return the problems that outlast a simulation."""
-    return problems[problems["severity"] != "limit"].reset_index(drop=True)
+def lasting_problems(problems: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Return the problems that outlast a run."""
+    return problems[(problems["severity"] != "limit") & ~problems["kind"].isin(CAUTIONS)].reset_index(drop=True)
 
 
 def with_findings(candidates: Candidates, findings: Sequence[Finding], *, first: bool = False) -> Candidates:

@@ -63,6 +63,17 @@ def test_another_catalogue_or_fixed_cost_is_an_assumption_that_differs():
     }
 
 
+def test_a_plant_is_known_by_its_place_and_one_that_a_design_lacks_is_a_difference():
+    design = designs.tree()
+    renamed = design.producers.assign(id="boiler house", supply_c=70.0)
+    assert changed_settings({"a": design, "b": dataclasses.replace(design, producers=renamed)}).T.to_dict("list") == {
+        "supply_c of p0": ["80", "70"]
+    }
+    moved = renamed.set_geometry(renamed.translate(50))
+    table = changed_settings({"a": design, "b": dataclasses.replace(design, producers=moved)})
+    assert table.loc[["supply_c of p0", "supply_c of boiler house"]].to_numpy().tolist() == [["80", "–"], ["–", "70"]]
+
+
 def test_totals_that_do_not_compare_come_with_a_caution(pair):
     assert cautions(pair) == []
     assert "preset" in cautions({"a": designs.tree(), "b": designs.two_networks()})[0]

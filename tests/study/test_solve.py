@@ -136,6 +136,25 @@ def test_compiling_is_announced_and_is_no_part_of_a_runs_time(monkeypatch):
     assert (watch(), progress.excused_s, [update.stage for update in updates]) == (3, [30], [COMPILING])
 
 
+def test_a_rating_in_bar_is_refused_before_any_search():
+    with pytest.raises(InfeasibleError, match="16 Pa.* 150,000 Pa.\nGive the rating in pascals"):
+        plan(street(), {"limits.pressure_pa": 16})
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"plant.heat_eur_kwh": 60}, "heat_eur_kwh of north is 60. Prices are in € per kWh"),
+        ({"economics.electricity_eur_kwh": 110}, "economics.electricity_eur_kwh is 110."),
+        ({"consumers.optional": True, "solver.bound": True}, "no lower bound, since buildings are optional"),
+    ],
+)
+def test_a_caution_is_given_once_and_goes_with_its_cause(changes, message):
+    design = plan(plan(street(), changes), changes)
+    assert [message in text for text in design.problems["message"]] == [True]
+    assert plan(design).problems.empty
+
+
 def test_existing_pipes_are_simulated_as_they_are():
     design = simulate_candidates(street(routes=[{"existing_diameter_m": 0.06}, {}]), load_settings(), Progress())
     assert design.consumers["connected"].tolist() == [True, False]

@@ -13,7 +13,7 @@ from dhngis.physics.problem import Array, Index, Mask, Problem
 
 _BORE_STEPS = 200
 _FLOW_STEPS = 300
-_LIMIT_SLACK = 1.005
+_FLOW_SLACK = 1.005
 """A limit counts as kept to within a tolerance; this is wider than the simulator's."""
 _KINDS = 5
 """Straight lines that stand for the cost of a metre in the tighter bound."""
@@ -47,8 +47,8 @@ def pipe_table(problem: Problem, least_kg_s: float, most_kg_s: float) -> PipeTab
         price_eur_m=problem.prices.capital_factor * derived.trench_eur_m(problem, narrow_m),
         conductance_w_m_k=derived.conductance_w_m_k(problem, narrow_m),
         friction_eur_m=derived.pump_eur_w(problem)[0] * 2 * gradient_pa_m * flow_kg_s / problem.water.density_kg_m3,
-        allowed=(gradient_pa_m <= _LIMIT_SLACK * problem.limits.gradient_pa_m)
-        & (velocity_m_s <= _LIMIT_SLACK * problem.limits.velocity_m_s),
+        allowed=(gradient_pa_m <= _FLOW_SLACK * problem.limits.gradient_pa_m)
+        & (velocity_m_s <= _FLOW_SLACK * problem.limits.velocity_m_s),
     )
 
 

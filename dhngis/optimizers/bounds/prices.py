@@ -4,6 +4,7 @@ import numpy as np
 
 from dhngis.physics import derived
 from dhngis.physics.problem import Array, Problem
+from dhngis.physics.simulate import LIMIT_SLACK
 
 
 def linear_prices(problem: Problem, demand_w: Array) -> tuple[Array, float]:
@@ -13,7 +14,7 @@ def linear_prices(problem: Problem, demand_w: Array) -> tuple[Array, float]:
     be charged more, if the excess is handed back on its whole capacity.
     """
     heat_eur_w, capacity_eur_w = derived.heat_eur_w(problem), derived.capacity_eur_w(problem)
-    limit_w = problem.plants.capacity_w
+    limit_w = LIMIT_SLACK * problem.plants.capacity_w
     limited = np.isfinite(limit_w)
     surcharge = np.zeros_like(heat_eur_w)
     if limited.any() or (np.ptp(capacity_eur_w) > 0 and len(demand_w) > 1):

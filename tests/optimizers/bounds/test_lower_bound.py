@@ -171,6 +171,15 @@ def test_parallel_routes_and_parts_without_a_plant_change_nothing():
     assert second == pytest.approx(first, rel=1e-9)
 
 
+def test_a_plant_that_exceeds_its_capacity_within_the_tolerance_does_not_undercut_the_bound():
+    free = {"node": 0, "heat_eur_kwh": 0.0, "capacity_eur_kw": 0.0, "capacity_kw": 99.0}
+    case = make_candidates([(0, 0), (50, 0)], [(0, 1)], [{"node": 0, "peak_kw": 100}], [free, {"node": 0}])
+    problem, share = make_problem(case, "wack2023"), 0.99 * (1 + 9e-7)
+    shares = np.array([[share, 1 - share]])
+    design = simulate(problem, Layout(diameter_m=np.zeros(1), connected=everyone(problem), shares=shares))
+    assert 0.999 * design.costs.total_eur < bound(problem, design) <= design.costs.total_eur
+
+
 def test_a_small_cheap_plant_is_credited_with_its_capacity_only():
     def bound_with(capacity_kw):
         cheap = {"node": 8, "heat_eur_kwh": 0.0, "capacity_kw": capacity_kw}

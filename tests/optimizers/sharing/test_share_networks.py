@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import combinations
 
@@ -104,6 +105,23 @@ def test_a_stop_is_honoured():
     problem, progress = make_problem(random_grid(0, plants=[{"node": 0, **BASE}, {"node": 0, **BOILER}])), Progress()
     progress.stop.set()
     assert share_networks(problem, forests_of(problem), progress) is None
+
+
+def test_neither_a_later_stop_nor_more_cores_give_a_dearer_design():
+    plants = [{"node": 0, "supply_c": 85.0}, {"node": 15, "supply_c": 55.0, "heat_eur_kwh": 0.01}]
+    problem = make_problem(random_grid(1, 4, 4, consumers=8, plants=plants), "wack2023")
+    forests = forests_of(problem)
+
+    def stopped_after(updates, side_by_side=map):
+        heard = []
+        progress = Progress(lambda update: (heard.append(update), len(heard) >= updates and progress.stop.set()))
+        return (share_networks(problem, forests, progress, side_by_side) or forests[0]).objective_eur
+
+    costs = [stopped_after(updates) for updates in (1, 3, 8, 12, 16, 1000)]
+    assert costs == sorted(costs, reverse=True)
+    assert costs[-1] < costs[0]
+    with ThreadPoolExecutor(3) as pool:
+        assert stopped_after(1000, pool.map) == costs[-1]
 
 
 def test_a_boiler_lets_optional_buildings_join_a_plant_that_is_full():
