@@ -137,7 +137,7 @@ def test_compiling_is_announced_and_is_no_part_of_a_runs_time(monkeypatch):
 
 
 def test_a_rating_in_bar_is_refused_before_any_search():
-    with pytest.raises(InfeasibleError, match="16 Pa.* 150,000 Pa.\nGive the rating in pascals"):
+    with pytest.raises(InfeasibleError, match=r"16 Pa.* 150,000 Pa.\nGive the rating in pascals"):
         plan(street(), {"limits.pressure_pa": 16})
 
 
