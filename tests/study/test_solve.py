@@ -144,7 +144,7 @@ def test_a_rating_in_bar_is_refused_before_any_search():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"plant.heat_eur_kwh": 60}, "heat_eur_kwh of north is 60. Prices are in € per kWh"),
+        ({"economics.heat_price_eur_kwh": 150}, "economics.heat_price_eur_kwh is 150. Prices are in € per kWh"),
         ({"economics.electricity_eur_kwh": 110}, "economics.electricity_eur_kwh is 110."),
         ({"consumers.optional": True, "solver.bound": True}, "no lower bound, since buildings are optional"),
     ],
@@ -153,6 +153,10 @@ def test_a_caution_is_given_once_and_goes_with_its_cause(changes, message):
     design = plan(plan(street(), changes), changes)
     assert [message in text for text in design.problems["message"]] == [True]
     assert plan(design).problems.empty
+
+
+def test_a_plants_unlikely_price_is_pointed_out_by_name():
+    assert plan(street(plant={"heat_eur_kwh": 60.0})).problems["message"][0].startswith("heat_eur_kwh of north is 60.")
 
 
 def test_existing_pipes_are_simulated_as_they_are():
