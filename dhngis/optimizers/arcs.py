@@ -62,7 +62,7 @@ def cheapest_paths(arcs: Arcs, cost: Array, source: Mask) -> Paths:
 
 @kernel
 def _spread(first: Index, head: Index, cost: Array, total: Array, slot: Index) -> None:
-    """Dijkstra's method. scipy's would add parallel arcs up, and its import would add a tenth to a small run."""
+    """Dijkstra's method. scipy's would add parallel arcs up, and a small run would wait for its import."""
     queue = [(0.0, node) for node in range(len(total)) if total[node] == 0]
     while queue:
         so_far, node = heapq.heappop(queue)

@@ -22,7 +22,7 @@ _CACHE_ROOT = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("dhngis"
 
 
 def _skip_blas_probe() -> None:
-    """Keep numba from importing scipy.linalg, which takes half a second, only to see if it can speed up np.convolve."""
+    """Keep numba from importing scipy.linalg, which is slow, only to see if it can speed up np.convolve."""
     if (probed := "scipy.linalg.cython_blas") not in sys.modules:
         sys.modules[probed] = None  # type: ignore[assignment]
         try:
