@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from dhngis.outputs.safe_write import replacing
+from dhngis.outputs.safe_write import write_text
 
 NOTHING = "–"
 
@@ -24,8 +24,7 @@ def markdown_table(title: str, heads: Sequence[str], rows: Iterable[Sequence[obj
 def write_markdown(blocks: Iterable[str], path: Path) -> str:
     """Write the blocks that are not empty, and return the text."""
     text = "\n\n".join(filter(None, blocks)) + "\n"
-    with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+    write_text(text, path)
     return text
 
 

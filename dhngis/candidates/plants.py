@@ -17,10 +17,12 @@ from dhngis.readers.values import Numbers, Texts, check_range, match_column, tex
 from dhngis.readers.vector import Layer, read_layer
 from dhngis.settings.model import PlantSettings
 
+MOST_EUR_KWH = 5
+"""A higher price of energy is probably one per MWh."""
 _RANGES = {
     "supply_c": (20.001, 200, "Give it in °C."),
     "capacity_eur_kw": (0, np.inf, "Give it in € per kW."),
-    "heat_eur_kwh": (0, 5, "Give it in € per kWh: 60 €/MWh is 0.06."),
+    "heat_eur_kwh": (0, MOST_EUR_KWH, "Give it in € per kWh: 60 €/MWh is 0.06."),
     "capacity_kw": (1e-3, np.inf, "Leave it empty for no limit, or remove the plant."),
     "fixed_cost_eur": (0, np.inf, "Give it in €."),
     "co2_kg_kwh": (0, 5, "Give it in kg per kWh: 200 g is 0.2."),

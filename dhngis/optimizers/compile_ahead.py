@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from dhngis.optimizers.arcs import both_ways, cheapest_paths
+from dhngis.optimizers.dual_ascent import dual_ascent
 from dhngis.physics.jit import announcing_compilation
 from dhngis.physics.problem import Problem
 from dhngis.progress import Progress
@@ -42,9 +44,6 @@ def compiling_ahead(problem: Problem, threads: int | None) -> Iterator[None]:
 
 def compile_late_kernels(problem: Problem) -> None:
     """Call them on next to no work: about as many as can be compiled before the run needs them."""
-    from dhngis.optimizers.arcs import both_ways, cheapest_paths
-    from dhngis.optimizers.dual_ascent import dual_ascent
-
     if len(problem.plants.node) > 1:
         _shared_networks(problem)
     else:

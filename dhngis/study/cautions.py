@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from dhngis.candidates.plants import MOST_EUR_KWH
 from dhngis.errors import name_some
 from dhngis.network.schema import CAUTIONS, Finding
 from dhngis.physics.problem import Problem
-
-_MOST_EUR_KWH = 5.0
 
 
 def cautions(problem: Problem, *, lacks_bound: bool) -> list[Finding]:
@@ -22,7 +21,7 @@ def cautions(problem: Problem, *, lacks_bound: bool) -> list[Finding]:
         "economics.heat_price_eur_kwh": prices.heat_price_eur_kwh,
     }
     findings = []
-    if high := [f"{name} is {price:g}" for name, price in given.items() if price > _MOST_EUR_KWH]:
+    if high := [f"{name} is {price:g}" for name, price in given.items() if price > MOST_EUR_KWH]:
         message = f"{name_some(high)}. Prices are in € per kWh: 60 €/MWh is 0.06."
         findings.append(Finding("assumed", unlikely_price, None, message))
     if lacks_bound:

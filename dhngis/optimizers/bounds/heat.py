@@ -47,7 +47,7 @@ class HeatCost:
         self._floor_k = derived.least_inlet_c(problem, loads.mean_k) - loads.ground_c
         self._supply_k = supply_k = np.unique(plant_k)
         # Lowering a price keeps a bound true, and the proof needs prices that rise with the temperature.
-        self._prices = prices = np.array([price_eur_w[plant_k >= hot].min() for hot in supply_k])
+        prices = np.array([price_eur_w[plant_k >= hot].min() for hot in supply_k])
         self._pump_eur_k_w = (
             derived.pump_eur_w(problem)[period]
             * problem.limits.consumer_pressure_pa
